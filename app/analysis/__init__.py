@@ -1,0 +1,1 @@
+"""A plan and records in, a look's result out."""

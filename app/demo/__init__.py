@@ -1,0 +1,1 @@
+"""Two real trials and an account for each role."""

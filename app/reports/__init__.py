@@ -1,0 +1,1 @@
+"""What the open and closed views hold, and their figures."""

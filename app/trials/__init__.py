@@ -1,0 +1,1 @@
+"""Use cases: check the right, act and audit in one transaction."""
