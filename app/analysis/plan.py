@@ -1,0 +1,98 @@
+"""A trial's monitoring plan."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from app.analysis.plan_boundary import Boundary, Correlation, Spending
+from app.analysis.plan_part import Name, PlanPart, refuse
+from app.analysis.plan_statistic import Statistic
+from app.errors import InvalidInputError
+
+
+class Arms(PlanPart):
+    treatment: Name
+    control: Name
+    ignore: Annotated[list[Name], Field(max_length=50)] = []
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if self.treatment.casefold() == self.control.casefold():
+            raise refuse("control", "must differ from the treatment arm")
+        if {self.treatment.casefold(), self.control.casefold()} & {arm.casefold() for arm in self.ignore}:
+            raise refuse("ignore", "must not hold the treatment or the control arm")
+        return self
+
+
+class Plan(PlanPart):
+    arms: Arms
+    endpoint: Name = "primary"
+    follow_up_unit: Literal["days", "months"] = "days"
+    strata: Annotated[list[Name], Field(max_length=10)] = []
+    statistic: Statistic = Statistic()
+    boundary: Boundary
+
+    @model_validator(mode="after")
+    def _strata_are_distinct(self) -> Self:
+        if len(set(self.strata)) < len(self.strata):
+            raise refuse("strata", "names a column twice")
+        return self
+
+    @model_validator(mode="after")
+    def _correlation_fits_the_weight(self) -> Self:
+        weight = self.statistic.weight
+        if self.correlation != "estimated" and not self.statistic.has_independent_increments:
+            raise refuse(
+                "boundary.correlation",
+                f"must be estimated: the {weight} weight has correlated increments when entry is staggered",
+            )
+        if self.correlation == "events" and weight != "logrank":
+            raise refuse("boundary.correlation", "events is for the logrank weight only")
+        return self
+
+    @property
+    def correlation(self) -> Correlation:
+        default: Correlation = "variance" if self.statistic.has_independent_increments else "estimated"
+        return self.boundary.correlation or default
+
+    @property
+    def planned_events(self) -> int | None:
+        return self.boundary.max_events if isinstance(self.boundary, Spending) else None
+
+
+class PlanError(InvalidInputError):
+    def __init__(self, problems: Sequence[tuple[str, str]]) -> None:
+        self.problems = list(problems)
+        super().__init__("The plan is not valid. " + "; ".join(f"{field}: {why}" for field, why in problems))
+
+
+def parse_plan(fields: object) -> Plan:
+    """Check a plan given as parsed JSON or TOML."""
+    try:
+        return Plan.model_validate(fields)
+    except ValidationError as error:
+        raise PlanError([_problem(details) for details in error.errors()]) from None
+
+
+def _problem(details: ErrorDetails) -> tuple[str, str]:
+    path = [str(step) for step in details["loc"]]
+    if path[:1] == ["boundary"]:
+        del path[1:2]  # pydantic puts the method's name here
+    context = details.get("ctx", {})
+    reason = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    match details["type"]:
+        case "plan":
+            path.append(context["field"])
+        case "extra_forbidden":
+            reason = "is not a field of a plan"
+        case "missing":
+            reason = "is required"
+        case "model_type" | "model_attributes_type":
+            reason = "must be an object with named fields"
+        case "union_tag_not_found":
+            path, reason = [*path, "method"], "is required"
+        case "union_tag_invalid":
+            path, reason = [*path, "method"], f"must be one of {context['expected_tags']}"
+    return ".".join(path) or "plan", reason

@@ -1,0 +1,59 @@
+"""Weights Q(u) of the rank statistics. A weight maps a stratum's risk sets to a value at each time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.stats.arrays import Floats
+from app.stats.risk_sets import RiskSets, survival_before
+
+Weight = Callable[[RiskSets], Floats]
+
+
+def logrank(sets: RiskSets) -> Floats:
+    return np.ones_like(sets.time)
+
+
+def gehan(sets: RiskSets) -> Floats:
+    return sets.at_risk
+
+
+def peto_prentice(sets: RiskSets) -> Floats:
+    return sets.pooled_survival
+
+
+def tarone_ware(rho: float) -> Weight:
+    """The number at risk to the power rho: Gu and Lai (1.4)."""
+    return lambda sets: sets.at_risk**rho
+
+
+def fleming_harrington(rho: float, gamma: float) -> Weight:
+    """Ŝ^rho (1 − Ŝ)^gamma on the pooled left-continuous Kaplan-Meier curve."""
+    return lambda sets: _survival_powers(sets.pooled_survival, rho, gamma)
+
+
+def score_function(psi: Callable[[Floats], ArrayLike]) -> Weight:
+    """Your own score ψ(H), where H = 1 − Ŝ is the pooled distribution function: Gu and Lai (4.3)."""
+    return lambda sets: np.broadcast_to(np.asarray(psi(1 - sets.pooled_survival), float), sets.time.shape)
+
+
+def gu_lai(rho: float, gamma: float, truncation: float) -> Weight:
+    """Gu and Lai (3.24): powers of the arms' mixed curves, and 0 once either arm has too few at risk."""
+
+    def weight(sets: RiskSets) -> Floats:
+        control, treated = sets.control_at_risk[0], sets.treated_at_risk[0]
+        mixed = (
+            control * survival_before(sets.control_events, sets.control_at_risk)
+            + treated * survival_before(sets.treated_events, sets.treated_at_risk)
+        ) / (control + treated)
+        # Rounding must not lift an exact power, such as 32^0.8, above the whole number that it is.
+        fewest_control, fewest_treated = np.array([control, treated]) ** truncation * (1 - 1e-12)
+        enough = (sets.control_at_risk >= fewest_control) & (sets.treated_at_risk >= fewest_treated)
+        return np.where(enough, _survival_powers(mixed, rho, gamma), 0.0)
+
+    return weight
+
+
+def _survival_powers(survival: Floats, rho: float, gamma: float) -> Floats:
+    return survival**rho * (1 - survival) ** gamma
