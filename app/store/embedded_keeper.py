@@ -1,0 +1,52 @@
+"""The process that runs Postgres for as long as any Lookout process uses it.
+
+It belongs to none of them, so each can end, or be killed, without taking the server from the others.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from app.errors import LookoutError
+from app.store.embedded_cluster import Cluster
+from app.store.embedded_locks import POLL_SECONDS, open_private, try_lock
+
+# The folder that holds `app` goes last, so that it hides nothing; -P keeps the working folder out.
+_ENTRY = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import main; main(*sys.argv[2:])"
+
+
+def start_keeper(cluster: Cluster) -> subprocess.Popen[bytes] | None:
+    """Start a keeper, unless there is one."""
+    if (lock := try_lock(cluster.keeper_lock)) is None:
+        return None
+    with lock, open_private(cluster.log) as log:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", _ENTRY, Path(__file__).parents[2], cluster.home, str(lock.fileno())],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[lock.fileno()],
+            # Out of reach of Ctrl-C, which is meant for one user of the server only.
+            start_new_session=True,
+        )
+
+
+def main(home: str, keeper_lock: str) -> None:
+    cluster = Cluster(Path(home))
+    try:
+        postgres = cluster.start()
+    except (LookoutError, OSError) as error:
+        sys.exit(str(error))
+    signal.signal(signal.SIGTERM, lambda *_: postgres.send_signal(signal.SIGINT))
+    while (no_users := try_lock(cluster.users_lock)) is None:
+        if postgres.poll() is not None:
+            sys.exit(f"Postgres ended with status {postgres.returncode}.")
+        time.sleep(POLL_SECONDS)
+    with no_users:
+        postgres.send_signal(signal.SIGINT)
+        postgres.wait()
+        # Released first, so that a newcomer who waited for the users' lock finds no keeper.
+        os.close(int(keeper_lock))
