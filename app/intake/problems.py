@@ -1,0 +1,87 @@
+"""What is wrong with a batch, row by row."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import InvalidInputError
+
+MAX_PROBLEMS = 1000
+_PROBLEMS_IN_TEXT = 20
+_QUOTED_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`row` is a line of a CSV file or a position in a JSON list, from 1; None if it is the whole file."""
+
+    row: int | None
+    field: str | None
+    message: str
+
+
+class BadRowsError(InvalidInputError):
+    """A refused batch. `problems` holds the first MAX_PROBLEMS by row, and `total` counts them all."""
+
+    def __init__(self, problems: Sequence[Problem], total: int | None = None, unit: str = "row") -> None:
+        self.problems = list(problems)
+        self.total = len(self.problems) if total is None else total
+        lines = [_describe(problem, unit) for problem in self.problems[:_PROBLEMS_IN_TEXT]]
+        if self.total > len(lines):
+            lines.append(f"and {self.total - len(lines):,} more")
+        if self.total > 1:
+            lines.insert(0, f"The data have {self.total:,} problems:")
+        super().__init__("\n  ".join(lines))
+
+
+def refusal(message: str, *, line: int | None = None, field: str | None = None) -> BadRowsError:
+    """A problem past which the file cannot be read."""
+    return BadRowsError([Problem(line, field, message)], unit="line")
+
+
+def quoted(value: str) -> str:
+    """A sender's text, made short and safe to print."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in value[:_QUOTED_LENGTH])
+    return f'"{shown}{"…" if len(value) > _QUOTED_LENGTH else ""}"'
+
+
+class Problems:
+    """Gathers a batch's problems, so that the sender learns of them all at once."""
+
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
+        self._found: list[Problem] = []
+        self._total = 0
+
+    def add(self, row: int, field: str | None, message: str) -> None:
+        self._total += 1
+        self._keep([Problem(row, field, message)])
+
+    def add_where(
+        self, bad: NDArray[np.bool_], rows: NDArray[np.int64], field: str | None, why: Callable[[int], str]
+    ) -> None:
+        """One problem for each bad cell; `why` is given the cell's index."""
+        indices = np.flatnonzero(bad)
+        self._total += len(indices)
+        self._keep([Problem(int(rows[i]), field, why(i)) for i in indices[:MAX_PROBLEMS].tolist()])
+
+    def raise_if_any(self) -> None:
+        if self._total:
+            raise BadRowsError(self._first(), self._total, self.unit)
+
+    def _keep(self, problems: list[Problem]) -> None:
+        self._found += problems
+        if len(self._found) > 2 * MAX_PROBLEMS:
+            self._found = self._first()
+
+    def _first(self) -> list[Problem]:
+        return sorted(self._found, key=lambda problem: problem.row or 0)[:MAX_PROBLEMS]
+
+
+def _describe(problem: Problem, unit: str) -> str:
+    place = [f"{unit} {problem.row}"] if problem.row is not None else []
+    if problem.field is not None:
+        place.append(problem.field)
+    return f"{', '.join(place)}: {problem.message}" if place else problem.message
