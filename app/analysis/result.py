@@ -36,3 +36,6 @@ class LookResult(BaseModel):
     @property
     def has_bounds(self) -> bool:
         return any(bound is not None for bound in (self.upper, self.lower, self.futility))
+
+    def warned(self, warning: str) -> "LookResult":
+        return self.model_copy(update={"warnings": [*self.warnings, warning]})

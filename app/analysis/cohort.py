@@ -1,0 +1,97 @@
+"""The patients that a look compares."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from app.analysis.plan import Plan
+from app.analysis.records import Records, Texts
+from app.errors import InvalidInputError
+from app.stats.arrays import Flags, Integers
+from app.stats.calendar_cut import Cut, Unit, cut
+from app.stats.risk_sets import Strata, risk_sets
+
+_NAMED_IN_AN_ERROR = 10
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The plan's endpoint and two arms, for those who entered by the cut-off."""
+
+    records: Records
+    cutoff: date
+    unit: Unit
+    treated: Flags
+    stratum: Integers | None
+    # Strata are matched between looks by these, since their numbers change as new ones open.
+    stratum_names: list[tuple[str, ...]]
+
+    def follow_up(self, at: date | None = None) -> Cut:
+        records = self.records
+        return cut(records.entry_date, records.end_date, records.event, at or self.cutoff, self.unit)
+
+    def strata(self, at: date | None = None) -> Strata:
+        known = self.follow_up(at)
+        treated = self.treated[known.entered]
+        if self.stratum is None:
+            return risk_sets(known.time, known.event, treated)
+        numbered = risk_sets(known.time, known.event, treated, self.stratum[known.entered])
+        return {name: numbered[code] for code, name in enumerate(self.stratum_names) if code in numbered}
+
+    def pooled_strata(self) -> Strata:
+        """All the patients as one stratum, for curves."""
+        known = self.follow_up()
+        return risk_sets(known.time, known.event, self.treated)
+
+
+def event_count(strata: Strata) -> int:
+    return sum(int(sets.events.sum()) for sets in strata.values())
+
+
+def cohort_at(plan: Plan, records: Records, cutoff: date) -> Cohort:
+    """Refuses a patient with no arm or no stratum, rather than leave the patient out."""
+    monitored = records.endpoint == plan.endpoint
+    if not monitored.any():
+        found = f" Their endpoints are {_some(np.unique(records.endpoint))}." if len(records) else ""
+        raise InvalidInputError(f"There are no records of the plan's endpoint, {plan.endpoint}.{found}")
+    in_look = monitored & (records.entry_date <= np.datetime64(cutoff))
+    for arm in plan.arms.ignore:
+        in_look &= records.arm != arm
+    records = records.select(in_look)
+    treated = records.arm == plan.arms.treatment
+    _refuse_any(records, records.arm == "", "no arm", cutoff)
+    is_known = treated | (records.arm == plan.arms.control)
+    _refuse_any(records, ~is_known, "an arm that the plan does not name", cutoff)
+    return Cohort(records, cutoff, plan.follow_up_unit, treated, *_stratify(plan, records, cutoff))
+
+
+def _stratify(plan: Plan, records: Records, cutoff: date) -> tuple[Integers | None, list[tuple[str, ...]]]:
+    if not plan.strata or not len(records):
+        return None, []
+    columns = []
+    for name in plan.strata:
+        column = records.column(name)
+        if column is None:
+            raise InvalidInputError(f"The plan is stratified by {name}, and the records have no such column.")
+        _refuse_any(records, column == "", f"no stratum ({name})", cutoff)
+        columns.append(column.tolist())
+    labels = list(zip(*columns, strict=True))
+    names = sorted(set(labels))
+    codes = {name: code for code, name in enumerate(names)}
+    return np.fromiter(map(codes.__getitem__, labels), np.int64, len(labels)), names
+
+
+def _refuse_any(records: Records, is_wrong: Flags, fault: str, cutoff: date) -> None:
+    if count := int(is_wrong.sum()):
+        who = "1 patient has" if count == 1 else f"{count:,} patients have"
+        raise InvalidInputError(
+            f"In the look at {cutoff}, {who} {fault}: {_some(records.subject[is_wrong])}."
+        )
+
+
+def _some(names: Texts) -> str:
+    shown = ", ".join(np.sort(names)[:_NAMED_IN_AN_ERROR].tolist())
+    return (
+        shown if len(names) <= _NAMED_IN_AN_ERROR else f"{shown} and {len(names) - _NAMED_IN_AN_ERROR:,} more"
+    )

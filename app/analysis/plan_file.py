@@ -1,0 +1,31 @@
+"""A plan written as JSON or TOML."""
+
+import json
+import tomllib
+from typing import Any
+
+from app.analysis.plan import Plan, parse_plan
+from app.errors import InvalidInputError
+
+
+def read_plan(content: bytes) -> Plan:
+    try:
+        # JSON's detection also knows byte-order marks and UTF-16, which Windows editors write.
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        raise InvalidInputError("The plan is not text in UTF-8 or UTF-16.") from None
+    is_json = text.lstrip().startswith("{")
+    try:
+        fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InvalidInputError(f"The plan is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    return parse_plan(fields)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"{name} is given twice")
+        fields[name] = value
+    return fields

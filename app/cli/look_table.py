@@ -1,0 +1,37 @@
+"""Looks as a table for the terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from app.analysis.plan import Plan
+from app.analysis.result import LookResult
+from app.reports.look_table import look_columns
+from app.reports.plan_words import plan_in_words
+from app.reports.standing import standing
+
+_UNLIMITED_WIDTH = 1000
+
+
+def print_looks(plan: Plan, looks: Sequence[LookResult]) -> None:
+    # A narrow terminal must not shorten a number, and an arm's name must not be read as markup.
+    console = Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False, highlight=False)
+    console.print("CLOSED: these results are unblinded.\n", style="bold")
+    for label, words in plan_in_words(plan).items():
+        console.print(f"{label}: {words}")
+    columns = look_columns(looks)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column in columns:
+        table.add_column(
+            column.heading.replace(" ", "\n", 1), justify="right" if column.is_number else "left"
+        )
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*row)
+    console.print(table)
+    console.print(f"A positive z favours {plan.arms.treatment}; a negative z favours {plan.arms.control}.")
+    console.print(standing(plan, looks), style="bold")
+    for look in looks:
+        for warning in look.warnings:
+            console.print(f"Warning, look {look.number}: {warning}")

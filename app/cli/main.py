@@ -1,0 +1,39 @@
+"""The lookout command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from app import __version__
+from app.cli.analyze import analyze
+from app.errors import LookoutError
+
+# Tracebacks with local variables could show patients' arms.
+commands = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+commands.command()(analyze)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@commands.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Interim monitoring of time-to-event clinical trials."""
+
+
+def cli() -> None:
+    try:
+        commands()
+    except LookoutError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,52 @@
+"""Numbers and dates as a reader wants them."""
+
+from datetime import date
+
+MISSING = "–"
+
+
+def decimal(value: float | None, places: int = 2) -> str:
+    if value is None:
+        return MISSING
+    return f"{value:z,.{places}f}".replace("-", "−")
+
+
+def amount(value: float) -> str:
+    """A score or a variance, whose size depends on the weight."""
+    size = abs(value)
+    if size >= 1e9 or 0 < size < 0.01:
+        return f"{value:.3e}".replace("-", "−")
+    return decimal(value, 0 if size >= 1000 else 3)
+
+
+def probability(value: float | None) -> str:
+    if value is None:
+        return MISSING
+    if value == 0 or value >= 0.001:
+        return f"{value:.4f}"
+    return f"{value:.6f}" if value >= 1e-6 else "<0.000001"
+
+
+def percent(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.0%}"
+
+
+def places_apart(value: float | None, *others: float | None) -> int:
+    """Enough decimals that a z does not print the same as a bound that it differs from."""
+    near = [other for other in others if other is not None and other != value]
+    return next(
+        (
+            places
+            for places in (2, 3, 4, 5)
+            if all(decimal(value, places) != decimal(x, places) for x in near)
+        ),
+        6,
+    )
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,85 @@
+"""Efficacy bounds for a whole series of looks."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.stats.arrays import Floats
+from app.stats.correlated import CorrelatedLook
+from app.stats.spending import Family, log_difference, log_spent
+from app.stats.wiener import WienerLook
+
+
+def spending_bounds(
+    fractions: Sequence[float],
+    *,
+    alpha: float,
+    sides: int,
+    family: Family = "obrien_fleming",
+    parameter: float | None = None,
+    information: Sequence[float] | None = None,
+    final: bool = False,
+) -> Floats:
+    """Lan and DeMets's upper bounds on z; with two sides the lower bounds are their negatives.
+
+    `fractions` are the readings of the spending clock. Looks correlate as `information` says, by default
+    the fractions. A `final` last look spends all that is left. A look that spends nothing has bound inf.
+
+    >>> spending_bounds([0.5, 1], alpha=0.025, sides=1).round(3).tolist()
+    [2.963, 1.969]
+    """
+    _check_level(alpha, sides)
+    informations = list(fractions if information is None else information)
+    if not len(fractions) or len(informations) != len(fractions):
+        raise ValueError("there must be a fraction and an information for each look")
+    if not (fractions[0] >= 0 and all(earlier <= later for earlier, later in pairwise(fractions))):
+        raise ValueError("fractions must not be negative, or fall")
+    clock = [0.0, *fractions[:-1], 1.0 if final else fractions[-1]]
+    spent = [log_spent(family, fraction, alpha / sides, parameter) for fraction in clock]
+    look = WienerLook(informations[0])
+    bounds: list[float] = []
+    for (before, after), amount in zip(pairwise(spent), informations, strict=True):
+        if bounds:
+            look = look.then(mirror(bounds[-1], sides), bounds[-1], amount)
+        bounds.append(look.upper_for(log_difference(after, before)))
+    return np.array(bounds)
+
+
+def exit_bounds(alphas: Sequence[float], correlation: ArrayLike, *, sides: int) -> Floats:
+    """Slud and Wei (4.1): upper bounds on z such that look k is the first to cross with chance `alphas[k]`.
+
+    >>> exit_bounds([0.0075, 0.0125], [[1, 0.43], [0.43, 1]], sides=2).round(3).tolist()
+    [2.674, 2.478]
+    """
+    matrix = np.asarray(correlation, dtype=np.float64)
+    _check_level(math.fsum(alphas), sides)
+    if min(alphas) <= 0:
+        raise ValueError("alphas must be positive")
+    if matrix.shape != (len(alphas), len(alphas)) or not _is_correlation(matrix):
+        raise ValueError("correlation must be a correlation matrix with a row for each look")
+    upper = np.zeros(len(alphas))
+    for k, alpha in enumerate(alphas):
+        lower = np.array([mirror(bound, sides) for bound in upper[:k]])
+        look = CorrelatedLook(matrix[: k + 1, : k + 1], lower, upper[:k])
+        upper[k] = look.upper_for(math.log(alpha / sides))
+    return upper
+
+
+def mirror(upper: float, sides: int) -> float:
+    """The lower bound that goes with an upper one."""
+    return -upper if sides == 2 else -math.inf
+
+
+def _check_level(alpha: float, sides: int) -> None:
+    if sides not in (1, 2):
+        raise ValueError("sides must be 1 or 2")
+    if not 0 < alpha < 1:
+        raise ValueError("alpha must lie between 0 and 1")
+
+
+def _is_correlation(matrix: Floats) -> bool:
+    is_shaped = np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
+    return bool(is_shaped and np.linalg.eigvalsh(matrix)[0] > -1e-9)

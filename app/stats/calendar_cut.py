@@ -1,0 +1,51 @@
+"""The calendar cut: follow-up as it was known on a date. Gu and Lai (1.1)."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from app.stats.arrays import Flags, Integers, as_flags
+
+Unit = Literal["days", "months"]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`entered` marks the patients in the cut; `time` and `event` are theirs alone."""
+
+    entered: Flags
+    time: Integers
+    event: Flags
+
+
+def cut(entry: ArrayLike, end: ArrayLike, event: ArrayLike, cutoff: date | str, unit: Unit = "days") -> Cut:
+    """Follow each patient to the earlier of `end` and the cut-off. An entry or event on the cut-off counts.
+
+    >>> known = cut(["2020-01-01", "2020-01-05"], ["2020-01-10", "2020-03-01"], [1, 1], "2020-01-10")
+    >>> known.time.tolist(), known.event.tolist()
+    ([9, 5], [True, False])
+    """
+    starts, ends = np.asarray(entry, dtype="datetime64[D]"), np.asarray(end, dtype="datetime64[D]")
+    events, day = as_flags("event", event), np.datetime64(cutoff, "D")
+    if starts.ndim != 1 or not starts.shape == ends.shape == events.shape:
+        raise ValueError("entry, end and event must be vectors of one length")
+    if not (starts <= ends).all():
+        raise ValueError("every patient needs an entry date and an end date that is not before it")
+    if unit not in ("days", "months"):
+        raise ValueError("unit must be days or months")
+    entered = starts <= day
+    starts, ends, events = starts[entered], ends[entered], events[entered]
+    last = np.minimum(ends, day)
+    time = (last - starts).astype(np.int64) if unit == "days" else _completed_months(starts, last)
+    return Cut(entered, time, events & (ends <= day))
+
+
+def _completed_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Integers:
+    """Counted as age is: a month is complete when the starting day of the month comes round again."""
+    start_month, end_month = start.astype("datetime64[M]"), end.astype("datetime64[M]")
+    is_short = (end - end_month) < (start - start_month)
+    months: Integers = (end_month - start_month).astype(np.int64) - is_short
+    return months

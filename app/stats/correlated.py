@@ -1,0 +1,157 @@
+"""Exit probabilities for looks with any correlation: the integrals of Slud and Wei (4.1).
+
+The new look's z is drawn from its tail, whose probability is known exactly, and the earlier looks are
+integrated out by Genz's separation of variables. The error is therefore relative, however small the alpha.
+The points are scrambled Sobol' sequences with a fixed seed, and grow until the answer is precise enough.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from app.stats.arrays import Floats
+from app.stats.exits import LARGEST_Z, solve_upper
+
+_SEED = 1982
+_SCRAMBLES = 8
+_SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
+_BLOCK = 2**13
+_BOUND_STANDARD_ERROR = 1e-4
+_PROBABILITY_STANDARD_ERROR = 1e-5
+_RELATIVE_STANDARD_ERROR = 2e-3
+# A look with less of its own variance than this is a function of the others.
+_SINGULAR = 1e-12
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class CorrelatedLook:
+    """The last look of `correlation`, on the paths that stayed between the earlier looks' bounds."""
+
+    correlation: Floats
+    lower: Floats
+    upper: Floats
+
+    def log_above(self, bound: float) -> float:
+        """log P(no earlier crossing, and z ≥ bound)."""
+        if not len(self.upper) or bound == math.inf:
+            return float(log_ndtr(-bound))
+        integral = _Integral.ordered_for(self, bound)
+        for size in _SIZES:
+            log_probability, relative_error = integral.estimate(bound, size)
+            precise = relative_error * math.exp(log_probability) < _PROBABILITY_STANDARD_ERROR
+            if precise and relative_error < _RELATIVE_STANDARD_ERROR:
+                break
+        return log_probability
+
+    def upper_for(self, log_probability: float) -> float:
+        single_test = -float(ndtri_exp(log_probability))
+        if not len(self.upper) or single_test > LARGEST_Z:
+            return single_test if single_test <= LARGEST_Z else math.inf
+        integral = _Integral.ordered_for(self, single_test)
+
+        def rough(bound: float) -> float:
+            return integral.estimate(bound, _SIZES[0])[0]
+
+        bound = solve_upper(rough, log_probability)
+        if not math.isfinite(bound):
+            return bound
+        slope = (rough(bound - 0.005) - rough(bound + 0.005)) / 0.01
+        # The rough estimate's error changes slowly with the bound, so a Newton step on each finer one will do.
+        for size in _SIZES[1:]:
+            estimate, relative_error = integral.estimate(bound, size)
+            step = (estimate - log_probability) / slope
+            bound += step
+            if relative_error < _BOUND_STANDARD_ERROR * slope and abs(step) < 20 * _BOUND_STANDARD_ERROR:
+                break
+        return bound
+
+    def mirrored(self) -> "CorrelatedLook":
+        return CorrelatedLook(self.correlation, -self.upper, -self.lower)
+
+
+@dataclass(frozen=True)
+class _Integral:
+    """The looks as `factor` times independent normals, the new look first."""
+
+    factor: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def ordered_for(cls, look: CorrelatedLook, bound: float) -> "_Integral":
+        """A Cholesky factor that takes next the look likeliest to have crossed, as Genz and Bretz advise."""
+        count = len(look.correlation)
+        lower, upper = np.append(look.lower, bound), np.append(look.upper, np.inf)
+        residual, mean = look.correlation.copy(), np.zeros(count)
+        factor, order = np.zeros((count, count)), []
+        for column in range(count):
+            spread = np.sqrt(residual.diagonal().clip(_SINGULAR))
+            low, high = (lower - mean) / spread, (upper - mean) / spread
+            inside = ndtr(high) - ndtr(low)
+            inside[order] = np.inf
+            chosen = int(inside.argmin()) if order else count - 1
+            order.append(chosen)
+            if residual[chosen, chosen] > _SINGULAR:
+                factor[:, column] = residual[:, chosen] / spread[chosen]
+                residual -= np.outer(factor[:, column], factor[:, column])
+                mean += factor[:, column] * _mean_between(low[chosen], high[chosen])
+        return cls(factor[order], lower[order], upper[order])
+
+    def estimate(self, bound: float, size: int) -> tuple[float, float]:
+        """The log probability and its standard error, from `size` points in each scramble."""
+        log_tail = float(log_ndtr(-bound))
+        blocks = _points(len(self.factor) - 1, size)
+        means = np.mean([self._uncrossed(log_tail, block).mean(axis=1) for block in blocks], axis=0)
+        mean = max(float(means.mean()), _TINY)
+        return log_tail + math.log(mean), float((means / mean).std(ddof=1)) / math.sqrt(_SCRAMBLES)
+
+    def _uncrossed(self, log_tail: float, points: Floats) -> Floats:
+        uniform = points.reshape(len(points), -1)
+        normal = np.empty_like(uniform)
+        normal[0] = -ndtri_exp(log_tail + np.log(uniform[0]))
+        chance = np.ones(uniform.shape[1])
+        for index in range(1, len(self.factor)):
+            mean = np.einsum("i,ij->j", self.factor[index, :index], normal[:index])
+            spread = max(self.factor[index, index], math.sqrt(_SINGULAR))
+            below = ndtr((self.lower[index] - mean) / spread)
+            inside = ndtr((self.upper[index] - mean) / spread) - below
+            chance *= inside
+            if index < len(uniform):
+                normal[index] = ndtri((below + inside * uniform[index]).clip(_TINY, 1 - 1e-16))
+        return chance.reshape(points.shape[1:])
+
+
+def _mean_between(low: float, high: float) -> float:
+    """The mean of a standard normal between two limits."""
+    inside = float(ndtr(high) - ndtr(low))
+    if inside < 1e-9:
+        return min(max(0.0, low), high)
+    return (math.exp(-low * low / 2) - math.exp(-high * high / 2)) / (math.sqrt(2 * math.pi) * inside)
+
+
+def _points(dimensions: int, size: int) -> Iterator[Floats]:
+    """Blocks of points, by dimension, scramble and point."""
+    if size <= _SIZES[1]:
+        yield _first_points(dimensions, size)
+    else:
+        yield from _sobol_blocks(dimensions, size)
+
+
+@lru_cache(maxsize=4)
+def _first_points(dimensions: int, size: int) -> Floats:
+    return np.concatenate(list(_sobol_blocks(dimensions, size)), axis=2)
+
+
+def _sobol_blocks(dimensions: int, size: int) -> Iterator[Floats]:
+    from scipy.stats import qmc  # slow to import, and most plans never need it
+
+    engines = [qmc.Sobol(dimensions, rng=_SEED + scramble) for scramble in range(_SCRAMBLES)]
+    block = min(size, _BLOCK // _SCRAMBLES)
+    for _ in range(size // block):
+        # Half a step of the 30-bit grid keeps the points off 0.
+        yield np.stack([engine.random(block).T for engine in engines], axis=1) + 2.0**-31

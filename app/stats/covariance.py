@@ -1,0 +1,49 @@
+"""The covariance of rank statistics between looks, estimated from the patients."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.stats.arrays import Floats, ratio
+from app.stats.risk_sets import Strata
+from app.stats.weights import Weight
+
+
+def look_covariance(looks: Sequence[Strata], weights: Sequence[Weight]) -> Floats:
+    """The covariance of every weight's score at every look, ordered by look and then by weight.
+
+    For looks s ≤ t it is the sum over the events of t of Q(s,u) Q(t,u) m′(s,u) m″(s,u) / (m(s,u) m(t,u)).
+    With Gehan's weight that is the corollary of Slud and Wei's section 3; its diagonal is Mantel's variance.
+    """
+    count = len(weights)
+    covariance = np.zeros((len(looks), count, len(looks), count))
+    for t, later_strata in enumerate(looks):
+        for label, later in later_strata.items():
+            has_events = later.events > 0
+            times = later.time[has_events]
+            later_terms = np.array([weight(later)[has_events] for weight in weights])
+            later_terms *= later.events[has_events] / later.at_risk[has_events]
+            for s, earlier_strata in enumerate(looks[: t + 1]):
+                if label not in earlier_strata:
+                    continue
+                earlier = earlier_strata[label].on_times(times)
+                rows = np.searchsorted(earlier.time, times)
+                spread = ratio(earlier.control_at_risk * earlier.treated_at_risk, earlier.at_risk)[rows]
+                earlier_terms = np.array([weight(earlier)[rows] for weight in weights]) * spread
+                covariance[s, :, t, :] += earlier_terms @ later_terms.T
+    upper = np.triu(covariance.reshape(len(looks) * count, -1))
+    return upper + np.triu(upper, 1).T
+
+
+def as_correlation(covariance: Floats) -> Floats:
+    """Scale by the diagonal. An estimate can be indefinite: negative eigenvalues are then set to 0."""
+    correlation = _scaled(covariance)
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] >= 0:
+        return correlation
+    return _scaled((vectors * values.clip(0)) @ vectors.T).clip(-1, 1)
+
+
+def _scaled(covariance: Floats) -> Floats:
+    spread = np.sqrt(covariance.diagonal())
+    return covariance / np.outer(spread, spread)

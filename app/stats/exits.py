@@ -1,0 +1,45 @@
+"""What the two kinds of integration share: the chance that a look is the first to cross a bound."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+from scipy.optimize import brentq
+from scipy.special import ndtri_exp
+
+# No z beyond this is told from infinity: its tail probability is below 1e-200000.
+LARGEST_Z = 1000.0
+
+
+class NextLook(Protocol):
+    """A look's z under the null hypothesis, on the paths that crossed no earlier bound."""
+
+    def log_above(self, bound: float) -> float:
+        """log P(no earlier crossing, and z ≥ bound)."""
+
+    def upper_for(self, log_probability: float) -> float:
+        """The inverse of `log_above`."""
+
+    def mirrored(self) -> "NextLook":
+        """The same look for −z."""
+
+
+def solve_upper(log_above: Callable[[float], float], log_probability: float, mean: float = 0.0) -> float:
+    """Invert a falling exit probability: inf for no chance, −inf for more chance than is left."""
+    if log_probability == -math.inf:
+        return math.inf
+    unconditional = -float(ndtri_exp(log_probability))
+    if unconditional + mean > LARGEST_Z:
+        return math.inf
+
+    def gap(bound: float) -> float:
+        # On the z scale the function is nearly a line, so few steps are needed.
+        return min(-float(ndtri_exp(min(log_above(bound), -1e-16))), 2 * LARGEST_Z) - unconditional
+
+    # Earlier exits only remove paths, so the root is no higher than a single test's bound.
+    high, step = unconditional + mean + 1e-3, 0.5
+    while gap(high - step) > 0:
+        high, step = high - step, 2 * step
+        if high < -LARGEST_Z:
+            return -math.inf
+    return float(brentq(gap, high - step, high, xtol=1e-8))

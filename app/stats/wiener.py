@@ -1,0 +1,125 @@
+"""Exit probabilities of a Wiener process watched at discrete looks, by recursive numerical integration.
+
+Armitage, McPherson and Rowe's recursion carries the density of z from look to look. This one carries
+g(z) = P(no earlier crossing | this look's z) instead. Given the end of a Wiener path its past does not
+depend on the drift, so one recursion serves every drift; and g lies between 0 and 1, so nothing underflows
+however far out a bound is. g is flat except for a smoothed step from each earlier bound, whose place and
+width are known, so the panels can follow looks that are almost simultaneous.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from app.stats.arrays import Floats
+from app.stats.exits import LARGEST_Z, solve_upper
+from app.stats.panels import NODES, REACH, PiecewisePolynomial, edges_around, gauss_legendre
+
+_FAR = 2 * LARGEST_Z
+_KERNEL_NODES = 28
+_BELL = np.arange(-9.0, 9.1, 2.0)
+_NEAR_EDGE = np.array([1 / 16, 1 / 4, 1, 2, 4])
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+class Bounds(NamedTuple):
+    """A look's bounds on the z scale; infinite where there is none."""
+
+    information: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class WienerLook:
+    """A look at S(information) on the paths that crossed no earlier bound. S has mean drift × information."""
+
+    information: float
+    earlier: tuple[Bounds, ...] = ()
+    # g at the previous look, between that look's bounds.
+    _previous: PiecewisePolynomial | None = field(default=None, repr=False)
+
+    @classmethod
+    def after(cls, earlier: Sequence[Bounds], information: float) -> "WienerLook":
+        informations = [*(bounds.information for bounds in earlier), information]
+        look = cls(informations[0])
+        for bounds, following in zip(earlier, informations[1:], strict=True):
+            look = look.then(bounds.lower, bounds.upper, following)
+        return look
+
+    def then(self, lower: float, upper: float, information: float) -> "WienerLook":
+        """The look that follows this one, had it these bounds."""
+        if not information > self.information > 0:
+            raise ValueError("information must be positive and grow from look to look")
+        start, end = max(lower, -_FAR), min(upper, _FAR)
+        edges = edges_around(start, end, *self._steps())
+        nodes, _ = gauss_legendre(edges[:-1], edges[1:])
+        values = self._uncrossed(nodes.ravel()).reshape(-1, NODES)
+        earlier = (*self.earlier, Bounds(self.information, lower, upper))
+        return WienerLook(information, earlier, PiecewisePolynomial.through(edges, values))
+
+    def log_above(self, bound: float, drift: float = 0.0) -> float:
+        """log P(no earlier crossing, and z ≥ bound)."""
+        mean = drift * math.sqrt(self.information)
+        if self._previous is None or bound == math.inf:
+            return float(log_ndtr(mean - bound))
+        if len(self._previous.edges) < 2:
+            return -math.inf
+        # With y the previous z, this z less its mean is normal about r (y less its mean), with spread s.
+        r, s = self._link()
+        excess, previous_mean = max(bound, -_FAR) - mean, r * mean
+        own = self._previous.edges
+        wanted = (
+            own,
+            previous_mean + _BELL,  # the density of y
+            previous_mean + (excess + s * _BELL) / r,  # where crossing turns from unlikely to likely
+            previous_mean + r * excess + s * _BELL,  # where the paths that reach a distant bound come from
+            own[-1] - s * _NEAR_EDGE,  # or the edge that they crowd against
+        )
+        edges = np.unique(np.concatenate(wanted).clip(own[0], own[-1]))
+        y, weights = gauss_legendre(edges[:-1], edges[1:])
+        uncrossed = self._previous.on_panels(np.searchsorted(own, edges[:-1], side="right") - 1, y)
+        y -= previous_mean
+        log_terms = log_ndtr((r * y - excess) / s) - y * y / 2
+        mass = weights * uncrossed
+        if not (alive := mass > 0).any():
+            return -math.inf
+        peak = float(log_terms[alive].max())
+        return peak + math.log(mass[alive] @ np.exp(log_terms[alive] - peak)) - _LOG_ROOT_TWO_PI
+
+    def upper_for(self, log_probability: float, drift: float = 0.0) -> float:
+        mean = drift * math.sqrt(self.information)
+        return solve_upper(lambda bound: self.log_above(bound, drift), log_probability, mean)
+
+    def mirrored(self) -> "WienerLook":
+        earlier = tuple(Bounds(information, -upper, -lower) for information, lower, upper in self.earlier)
+        return WienerLook(self.information, earlier, self._previous and self._previous.mirrored())
+
+    def _link(self) -> tuple[float, float]:
+        before = self.earlier[-1].information
+        return math.sqrt(before / self.information), math.sqrt((self.information - before) / self.information)
+
+    def _steps(self) -> tuple[Floats, Floats]:
+        """Where on this look's z scale each earlier bound makes g step, and how widely."""
+        finite = [(at, bound) for at, *bounds in self.earlier for bound in bounds if math.isfinite(bound)]
+        information, bound = np.array(finite).reshape(-1, 2).T
+        places = bound * np.sqrt(self.information / information)
+        return places, np.sqrt((self.information - information) / information)
+
+    def _uncrossed(self, z: Floats) -> Floats:
+        """g(z). Given z, the previous look's z is normal about r z with spread s."""
+        if self._previous is None:
+            return np.ones_like(z)
+        r, s = self._link()
+        centre, edges = r * z, self._previous.edges
+        start = np.maximum(edges[:-1], centre[:, None] - REACH * s)
+        end = np.minimum(edges[1:], centre[:, None] + REACH * s)
+        target, panel = np.nonzero(start < end)
+        y, weights = gauss_legendre(start[target, panel], end[target, panel], _KERNEL_NODES)
+        weights *= np.exp(-(((y - centre[target, None]) / s) ** 2) / 2 - _LOG_ROOT_TWO_PI) / s
+        pieces = np.einsum("ij,ij->i", weights, self._previous.on_panels(panel, y))
+        return np.bincount(target, pieces, minlength=len(z)).astype(np.float64)
