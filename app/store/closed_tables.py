@@ -1,0 +1,131 @@
+"""The closed schema, which the blinded role cannot enter. Rows are only ever added."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey, ForeignKeyConstraint
+from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.store.tables import AccountId, Id, Key, Table, TextKey, TrialId
+
+CLOSED = {"schema": "closed"}
+
+
+class ServerLogin(Table):
+    """The password that every server of this database logs in with. Only the owner can read it."""
+
+    __tablename__ = "server_login"
+    __table_args__ = CLOSED
+
+    role: Mapped[str] = mapped_column(primary_key=True)
+    password: Mapped[str]
+
+
+class AllocationVersion(Table):
+    """Version 1 is the first arm received; later ones are the statistician's corrections."""
+
+    __tablename__ = "allocation_version"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[Key]
+    subject: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    arm: Mapped[str]
+    reason: Mapped[str | None]
+
+
+class AllocationConflict(Table):
+    """An arm that was sent contrary to a version of the allocation. The next version settles it."""
+
+    __tablename__ = "allocation_conflict"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[Key]
+    subject: Mapped[TextKey]
+    version: Mapped[Key]
+    arm: Mapped[TextKey]
+    batch_id: Mapped[int]
+
+
+class CovariateVersion(Table):
+    __tablename__ = "covariate_version"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[Key]
+    endpoint: Mapped[TextKey]
+    subject: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    covariates: Mapped[dict[str, str]] = mapped_column(JSONB)
+    changed: Mapped[bool]
+    sender: Mapped[str]
+    # The last values that this sender gave; null where they are the same as `covariates`.
+    as_sent: Mapped[dict[str, str] | None] = mapped_column(JSONB)
+
+
+class Receipt(Table):
+    """The answer to a request with an Idempotency-Key. Closed, because the digest covers arms."""
+
+    __tablename__ = "receipt"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    sender: Mapped[TextKey]
+    key: Mapped[TextKey]
+    digest: Mapped[bytes]
+    answer: Mapped[dict[str, Any]]
+
+
+class Look(Table):
+    """A draft until it has a decision."""
+
+    __tablename__ = "look"
+    __table_args__ = (
+        ForeignKeyConstraint(["trial_id", "plan_version"], ["plan_version.trial_id", "plan_version.version"]),
+        CLOSED,
+    )
+
+    id: Mapped[Id]
+    trial_id: Mapped[int] = mapped_column(index=True)
+    number: Mapped[int]
+    cutoff: Mapped[date]
+    flagged_final: Mapped[bool]
+    plan_version: Mapped[int]
+    software_version: Mapped[str]
+    frozen_records: Mapped[bytes] = mapped_column(deferred=True)
+    digest: Mapped[str]
+    result: Mapped[dict[str, Any]]
+    # Kept apart from the result, which must follow from the frozen records alone.
+    data_warnings: Mapped[list[str]]
+    pooled_patients: Mapped[int]
+    pooled_events: Mapped[int]
+    created_by: Mapped[AccountId]
+    created_at: Mapped[datetime]
+
+
+class LookDecision(Table):
+    __tablename__ = "look_decision"
+    __table_args__ = CLOSED
+
+    look_id: Mapped[int] = mapped_column(ForeignKey("closed.look.id"), primary_key=True)
+    released: Mapped[bool]
+    reason: Mapped[str | None]
+    decided_by: Mapped[AccountId]
+    decided_at: Mapped[datetime]
+
+
+class AuditEntry(Table):
+    """Closed as a whole: that a draft exists, or how often it is read, is not for the blinded."""
+
+    __tablename__ = "audit_entry"
+    __table_args__ = CLOSED
+
+    id: Mapped[Id]
+    at: Mapped[datetime]
+    actor: Mapped[str]
+    actor_name: Mapped[str]
+    action: Mapped[str]
+    trial_id: Mapped[int | None] = mapped_column(ForeignKey("trial.id"), index=True)
+    details: Mapped[dict[str, Any]]

@@ -1,0 +1,1 @@
+"""Alembic's migrations. Privileges are not here: app.store.roles sets them at every start."""

@@ -1,0 +1,140 @@
+"""The Postgres roles that hold the blind, and all that each may do."""
+
+import secrets
+from dataclasses import dataclass
+
+from psycopg import Connection
+from psycopg.sql import SQL, Identifier, Literal
+
+SCHEMAS = ("public", "drop_box", "closed")
+
+# A table that is not named here is out of the server's reach.
+BLINDED_PRIVILEGES = {
+    "setting": "SELECT, INSERT, UPDATE",
+    "account": "SELECT, INSERT, UPDATE",
+    "browser_session": "SELECT, INSERT, DELETE",
+    "api_token": "SELECT, INSERT, DELETE",
+    "invitation": "SELECT, INSERT, DELETE",
+    "membership": "SELECT, INSERT, UPDATE, DELETE",
+    "trial": "SELECT, INSERT, UPDATE (title)",  # Locking a row takes the right to update a column.
+    "plan_version": "SELECT, INSERT",
+    "feed": "SELECT",
+    "batch": "SELECT, INSERT",
+    "record_version": "SELECT, INSERT",
+    "released_look": "SELECT",
+}
+# The unblinded role has those, and these.
+UNBLINDED_PRIVILEGES = {
+    "feed": "INSERT, UPDATE (revoked_at)",
+    "released_look": "INSERT",
+    "closed.allocation_version": "SELECT, INSERT",
+    "closed.allocation_conflict": "SELECT",
+    "closed.covariate_version": "SELECT",
+    "closed.look": "SELECT, INSERT",
+    "closed.look_decision": "SELECT, INSERT",
+    "closed.audit_entry": "SELECT",
+}
+
+
+@dataclass(frozen=True)
+class Roles:
+    login: str
+    blinded: str
+    unblinded: str
+
+    @classmethod
+    def of_database(cls, oid: int) -> "Roles":
+        """Roles belong to the whole cluster, so each database has its own."""
+        return cls(f"lookout_{oid}_login", f"lookout_{oid}_blinded", f"lookout_{oid}_unblinded")
+
+
+def provision_roles(owner: Connection) -> tuple[Roles, str]:
+    """Make the roles and their privileges what this module says. Gives the login's password too."""
+    [(oid, database, superuser)] = owner.execute(
+        "SELECT oid, datname, current_setting('is_superuser') = 'on'"
+        " FROM pg_database WHERE datname = current_database()"
+    )
+    roles = Roles.of_database(oid)
+    _create_missing(owner, roles)
+    _revoke_everything(owner, database)
+    _grant(owner, database, roles)
+    if superuser:
+        _keep_data_out_of_the_log(owner, roles)
+    return roles, _set_password(owner, roles)
+
+
+def _create_missing(owner: Connection, roles: Roles) -> None:
+    for name, options in (
+        (roles.blinded, SQL("NOLOGIN")),
+        (roles.unblinded, SQL("NOLOGIN INHERIT")),
+        (roles.login, SQL("LOGIN NOINHERIT")),
+    ):
+        if not owner.execute("SELECT FROM pg_roles WHERE rolname = %s", [name]).rowcount:
+            owner.execute(SQL("CREATE ROLE {} {}").format(Identifier(name), options))
+
+
+def _revoke_everything(owner: Connection, database: str) -> None:
+    # A copy of a database still grants to the roles of the original.
+    holders = owner.execute(
+        "SELECT DISTINCT rolname FROM pg_shdepend JOIN pg_roles ON pg_roles.oid = refobjid"
+        " WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())"
+        " AND deptype = 'a' AND rolname ~ '^lookout_[0-9]+_(login|blinded|unblinded)$'"
+    )
+    everyone = SQL(", ").join([SQL("PUBLIC"), *(Identifier(name) for (name,) in holders)])
+    schemas = SQL(", ").join(map(Identifier, SCHEMAS))
+    owner.execute(
+        SQL(
+            "REVOKE ALL ON DATABASE {database} FROM {everyone};"
+            "REVOKE ALL ON SCHEMA {schemas} FROM {everyone};"
+            "REVOKE ALL ON ALL TABLES IN SCHEMA {schemas} FROM {everyone};"
+            "REVOKE ALL ON ALL FUNCTIONS IN SCHEMA drop_box FROM {everyone}"
+        ).format(database=Identifier(database), schemas=schemas, everyone=everyone)
+    )
+
+
+def _grant(owner: Connection, database: str, roles: Roles) -> None:
+    statements = [
+        "GRANT {blinded} TO {unblinded}",
+        "GRANT {blinded}, {unblinded} TO {login}",
+        "GRANT CONNECT ON DATABASE {database} TO {login}",
+        "GRANT TEMPORARY ON DATABASE {database} TO {blinded}",
+        "GRANT USAGE ON SCHEMA public, drop_box TO {blinded}",
+        "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA drop_box TO {blinded}",
+        "GRANT USAGE ON SCHEMA closed TO {unblinded}",
+        *(f"GRANT {rights} ON {table} TO {{blinded}}" for table, rights in BLINDED_PRIVILEGES.items()),
+        *(f"GRANT {rights} ON {table} TO {{unblinded}}" for table, rights in UNBLINDED_PRIVILEGES.items()),
+    ]
+    owner.execute(
+        SQL(";").join(
+            SQL(statement).format(
+                database=Identifier(database),
+                login=Identifier(roles.login),
+                blinded=Identifier(roles.blinded),
+                unblinded=Identifier(roles.unblinded),
+            )
+            for statement in statements
+        )
+    )
+
+
+def _keep_data_out_of_the_log(owner: Connection, roles: Roles) -> None:
+    owner.execute(
+        SQL(
+            "ALTER ROLE {0} SET log_error_verbosity = terse;"
+            "ALTER ROLE {0} SET log_parameter_max_length = 0;"
+            "ALTER ROLE {0} SET log_parameter_max_length_on_error = 0"
+        ).format(Identifier(roles.login))
+    )
+
+
+def _set_password(owner: Connection, roles: Roles) -> str:
+    owner.execute("DELETE FROM closed.server_login WHERE role <> %s", [roles.login])
+    stored = owner.execute("SELECT password FROM closed.server_login").fetchone()
+    password: str = stored[0] if stored else secrets.token_urlsafe(32)
+    if not stored:
+        owner.execute("INSERT INTO closed.server_login VALUES (%s, %s)", [roles.login, password])
+    verifier = owner.pgconn.encrypt_password(password.encode(), roles.login.encode(), b"scram-sha-256")
+    owner.execute(
+        SQL("ALTER ROLE {} PASSWORD {}").format(Identifier(roles.login), Literal(verifier.decode()))
+    )
+    return password

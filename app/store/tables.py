@@ -1,0 +1,161 @@
+"""The open schema: nothing here depends on a patient's arm or covariates."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, DateTime, ForeignKey, ForeignKeyConstraint, Identity, Text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+Id = Annotated[int, mapped_column(BigInteger, Identity(always=True), primary_key=True)]
+Key = Annotated[int, mapped_column(primary_key=True, autoincrement=False)]
+# Byte order is quick, and the same on every server.
+TextKey = Annotated[str, mapped_column(Text(collation="C"), primary_key=True)]
+Digest = Annotated[bytes, mapped_column(primary_key=True)]
+AccountId = Annotated[int, mapped_column(ForeignKey("account.id"))]
+TrialId = Annotated[int, mapped_column(ForeignKey("trial.id"))]
+
+
+class Table(DeclarativeBase):
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        int: BigInteger,
+        str: Text,
+        datetime: DateTime(timezone=True),
+        dict[str, Any]: JSON,
+        list[str]: JSON,
+    }
+
+
+class Setting(Table):
+    __tablename__ = "setting"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str]
+
+
+class Account(Table):
+    __tablename__ = "account"
+
+    id: Mapped[Id]
+    email: Mapped[str] = mapped_column(unique=True)
+    password_hash: Mapped[str | None]
+    # Only the operator's links have set this account's password: see app.access.invitations.
+    vouched_for: Mapped[bool] = mapped_column(default=False)
+    creates_trials: Mapped[bool] = mapped_column(default=False)
+    admin: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[datetime]
+
+
+class BrowserSession(Table):
+    __tablename__ = "browser_session"
+
+    digest: Mapped[Digest]
+    account_id: Mapped[AccountId] = mapped_column(index=True)
+    created_at: Mapped[datetime]
+    expires_at: Mapped[datetime]
+
+
+class ApiToken(Table):
+    __tablename__ = "api_token"
+
+    id: Mapped[Id]
+    digest: Mapped[bytes] = mapped_column(unique=True)
+    account_id: Mapped[AccountId] = mapped_column(index=True)
+    from_operator: Mapped[bool]
+    created_at: Mapped[datetime]
+
+
+class TrialRow(Table):
+    __tablename__ = "trial"
+
+    id: Mapped[Id]
+    slug: Mapped[str] = mapped_column(unique=True)
+    title: Mapped[str]
+    created_at: Mapped[datetime]
+
+
+class PlanVersion(Table):
+    __tablename__ = "plan_version"
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    version: Mapped[Key]
+    plan: Mapped[dict[str, Any]]
+    created_by: Mapped[AccountId]
+    created_at: Mapped[datetime]
+
+
+class Membership(Table):
+    __tablename__ = "membership"
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    account_id: Mapped[AccountId] = mapped_column(primary_key=True, index=True)
+    role: Mapped[str]
+    # Whoever holds the account's password has also held this trial's invitation.
+    accepted: Mapped[bool]
+
+
+class InvitationRow(Table):
+    __tablename__ = "invitation"
+    __table_args__ = (
+        ForeignKeyConstraint(
+            ["trial_id", "account_id"], ["membership.trial_id", "membership.account_id"], ondelete="CASCADE"
+        ),
+    )
+
+    digest: Mapped[Digest]
+    account_id: Mapped[AccountId]
+    # Both are null in the operator's invitations.
+    trial_id: Mapped[int | None]
+    issued_by: Mapped[int | None] = mapped_column(ForeignKey("account.id"))
+    expires_at: Mapped[datetime]
+
+
+class FeedRow(Table):
+    __tablename__ = "feed"
+
+    id: Mapped[Id]
+    trial_id: Mapped[TrialId] = mapped_column(index=True)
+    name: Mapped[str]
+    digest: Mapped[bytes] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]
+
+
+class Batch(Table):
+    """Who sent some rows, and when."""
+
+    __tablename__ = "batch"
+
+    id: Mapped[Id]
+    trial_id: Mapped[TrialId] = mapped_column(index=True)
+    sender: Mapped[str]
+    received_at: Mapped[datetime]
+
+
+class RecordVersion(Table):
+    """Each version replaces the one before. Bulk tables have no foreign keys: those are checked by row."""
+
+    __tablename__ = "record_version"
+
+    trial_id: Mapped[Key]
+    endpoint: Mapped[TextKey]
+    subject: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    entry_date: Mapped[date]
+    end_date: Mapped[date]
+    event: Mapped[bool]
+    site: Mapped[str]
+    event_received: Mapped[date | None]
+
+
+class ReleasedLook(Table):
+    """All that the blinded may know of a look."""
+
+    __tablename__ = "released_look"
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    number: Mapped[Key]
+    cutoff: Mapped[date]
+    patients: Mapped[int]
+    events: Mapped[int]
+    released_at: Mapped[datetime]
