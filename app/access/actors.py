@@ -1,0 +1,58 @@
+"""Who is asking."""
+
+from dataclasses import dataclass
+
+from app.access.errors import ForbiddenError
+from app.store.tables import Account
+
+
+@dataclass(frozen=True)
+class Person:
+    id: int
+    email: str
+    creates_trials: bool
+    admin: bool
+    # The credential in use goes back to the operator, so it opens every trial that names this address.
+    vouched_for: bool
+
+    @classmethod
+    def of(cls, account: Account, *, from_operator: bool = False) -> "Person":
+        vouched_for = account.vouched_for or from_operator
+        return cls(account.id, account.email, account.creates_trials, account.admin, vouched_for)
+
+    @property
+    def key(self) -> str:
+        return f"account:{self.id}"
+
+    @property
+    def name(self) -> str:
+        return self.email
+
+
+@dataclass(frozen=True)
+class Feed:
+    id: int
+    name: str
+    trial_id: int
+
+    @property
+    def key(self) -> str:
+        return f"feed:{self.id}"
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Whoever runs the command line on the host."""
+
+    key: str = "operator"
+    name: str = "command line"
+
+
+OPERATOR = Operator()
+Actor = Person | Feed
+
+
+def person(actor: Actor) -> Person:
+    if isinstance(actor, Feed):
+        raise ForbiddenError("A feed can only send data to its trial.")
+    return actor

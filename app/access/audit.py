@@ -1,0 +1,51 @@
+"""The audit trail. An entry is written in the transaction of what it records."""
+
+import json
+from enum import StrEnum
+
+from sqlalchemy import text
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor, Operator
+from app.store import clock
+
+
+class Action(StrEnum):
+    ACCOUNT_INVITED = "account_invited"
+    INVITATION_ACCEPTED = "invitation_accepted"
+    SIGNED_IN = "signed_in"
+    SIGNED_OUT = "signed_out"
+    PASSWORD_CHANGED = "password_changed"
+    TOKEN_CREATED = "token_created"
+    TRIAL_CREATED = "trial_created"
+    PLAN_REPLACED = "plan_replaced"
+    MEMBER_SET = "member_set"
+    MEMBER_REMOVED = "member_removed"
+    FEED_CREATED = "feed_created"
+    FEED_REVOKED = "feed_revoked"
+    RECORDS_RECEIVED = "records_received"
+    ALLOCATIONS_RECEIVED = "allocations_received"
+    ALLOCATION_CORRECTED = "allocation_corrected"
+    LOOK_DRAFTED = "look_drafted"
+    LOOK_RELEASED = "look_released"
+    LOOK_DISCARDED = "look_discarded"
+    CLOSED_VIEW_READ = "closed_view_read"
+    CLOSED_LOOK_READ = "closed_look_read"
+    DATA_SUMMARY_READ = "data_summary_read"
+
+
+def audit(
+    session: Session, actor: Actor | Operator, action: Action, trial_id: int | None = None, **details: object
+) -> None:
+    session.flush()
+    session.execute(
+        text("SELECT drop_box.add_audit_entry(:at, :actor, :name, :action, :trial, CAST(:details AS json))"),
+        {
+            "at": clock.now(),
+            "actor": actor.key,
+            "name": actor.name,
+            "action": action.value,
+            "trial": trial_id,
+            "details": json.dumps(details, default=str),
+        },
+    )

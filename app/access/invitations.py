@@ -1,0 +1,128 @@
+"""Invitation links.
+
+Whoever issues a link can also use it, so a statistician's link proves nothing beyond their trial.
+It opens that one membership, and sets a password only where there is none. Only the operator's
+link replaces a password, and only an account that the operator has added needs no link per trial.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from app.access import credentials
+from app.access.accounts import find_or_create_account, forget_password, lock_account
+from app.access.actors import OPERATOR, Person
+from app.access.audit import Action, audit
+from app.access.errors import NotFoundError
+from app.access.text import FieldError
+from app.store import clock
+from app.store.tables import Account, InvitationRow, Membership, TrialRow
+
+LIFETIME = timedelta(days=14)
+
+
+@dataclass(frozen=True)
+class Invitation:
+    email: str
+    trial_title: str | None
+    # If not, the person gives the password that they already have.
+    sets_password: bool
+
+
+def invitation_link(base_url: str, token: str) -> str:
+    return f"{base_url.rstrip('/')}/invitations/{token}"
+
+
+def add_account(session: Session, email: str, *, creates_trials: bool = False, admin: bool = False) -> str:
+    """The operator adds an account, or lets its owner choose a new password. Gives the link's token."""
+    account = find_or_create_account(session, email)
+    if not account.vouched_for:
+        forget_password(session, account)  # It may have been chosen by whoever invited this address.
+    account.vouched_for = True
+    account.creates_trials |= creates_trials
+    account.admin |= admin
+    session.execute(delete(InvitationRow).where(InvitationRow.account_id == account.id))
+    audit(
+        session,
+        OPERATOR,
+        Action.ACCOUNT_INVITED,
+        email=account.email,
+        creates_trials=account.creates_trials,
+        admin=account.admin,
+    )
+    return _issue(session, account.id, trial_id=None, issued_by=None)
+
+
+def invite_to_trial(session: Session, issuer: Person, membership: Membership) -> str:
+    """Gives the token of a link that replaces any earlier one to this membership."""
+    session.execute(
+        delete(InvitationRow).where(
+            InvitationRow.trial_id == membership.trial_id, InvitationRow.account_id == membership.account_id
+        )
+    )
+    return _issue(session, membership.account_id, trial_id=membership.trial_id, issued_by=issuer.id)
+
+
+def withdraw_invitations(session: Session, trial_id: int, issued_by: int) -> None:
+    session.execute(
+        delete(InvitationRow).where(InvitationRow.trial_id == trial_id, InvitationRow.issued_by == issued_by)
+    )
+
+
+def read_invitation(session: Session, token: str) -> Invitation:
+    invitation, account = _find(session, token)
+    title = session.scalar(select(TrialRow.title).where(TrialRow.id == invitation.trial_id))
+    return Invitation(account.email, title, _sets_password(invitation, account))
+
+
+def accept_invitation(session: Session, token: str, password: str) -> Person:
+    lock_account(session, _find(session, token)[1].email)
+    invitation, account = _find(session, token)  # It may have been used while we waited for the lock.
+    if _sets_password(invitation, account):
+        password_hash = credentials.hash_password(password)
+        forget_password(session, account)
+        account.password_hash = password_hash
+    elif not credentials.password_matches(account.password_hash, password):
+        raise FieldError(
+            "password",
+            "is not the one that this account already has. If you never chose one, ask whoever runs "
+            "Lookout for a new invitation, and give this link to nobody",
+        )
+    if invitation.trial_id is not None:
+        session.get_one(Membership, (invitation.trial_id, account.id)).accepted = True
+    session.delete(invitation)
+    invited = Person.of(account)
+    audit(session, invited, Action.INVITATION_ACCEPTED, invitation.trial_id)
+    return invited
+
+
+def _issue(session: Session, account_id: int, *, trial_id: int | None, issued_by: int | None) -> str:
+    token = credentials.new_token()
+    session.add(
+        InvitationRow(
+            digest=credentials.digest(token),
+            account_id=account_id,
+            trial_id=trial_id,
+            issued_by=issued_by,
+            expires_at=clock.now() + LIFETIME,
+        )
+    )
+    return token
+
+
+def _find(session: Session, token: str) -> tuple[InvitationRow, Account]:
+    found = session.execute(
+        select(InvitationRow, Account)
+        .join(Account, Account.id == InvitationRow.account_id)
+        .where(InvitationRow.digest == credentials.digest(token), InvitationRow.expires_at > clock.now())
+    ).one_or_none()
+    if found is None:
+        raise NotFoundError("This invitation has been used, replaced or has expired. Ask for a new one.")
+    invitation, account = found
+    return invitation, account
+
+
+def _sets_password(invitation: InvitationRow, account: Account) -> bool:
+    return invitation.trial_id is None or (account.password_hash is None and not account.vouched_for)

@@ -1,0 +1,44 @@
+"""The one table of who may do what in a trial."""
+
+from enum import Enum, StrEnum
+
+
+class Role(StrEnum):
+    STATISTICIAN = "statistician"
+    CHAIR = "chair"
+    MEMBER = "member"
+    DATA_MANAGER = "data_manager"
+    BLINDED = "blinded"
+    FEED = "feed"
+
+
+class Right(Enum):
+    """Each value ends the sentence "Your role may not ..."."""
+
+    READ_OPEN = "read the open view"
+    READ_CLOSED = "read closed results"
+    READ_DRAFT = "read a draft"
+    SEND_RECORDS = "send records"
+    SEND_ALLOCATIONS = "send allocations"
+    REVIEW_ALLOCATIONS = "review or correct allocations"
+    REQUEST_LOOK = "request a look"
+    RELEASE_LOOK = "release or discard a draft"
+    CHANGE_PLAN = "change the plan"
+    MANAGE_MEMBERS = "manage members"
+    MANAGE_FEEDS = "manage feeds"
+
+
+RIGHTS: dict[Role, frozenset[Right]] = {
+    Role.STATISTICIAN: frozenset(Right),
+    Role.CHAIR: frozenset({Right.READ_OPEN, Right.READ_CLOSED}),
+    Role.MEMBER: frozenset({Right.READ_OPEN, Right.READ_CLOSED}),
+    Role.DATA_MANAGER: frozenset({Right.READ_OPEN, Right.SEND_RECORDS}),
+    Role.BLINDED: frozenset({Right.READ_OPEN}),
+    Role.FEED: frozenset({Right.SEND_RECORDS, Right.SEND_ALLOCATIONS}),
+}
+
+MEMBER_ROLES = tuple(role for role in Role if role is not Role.FEED)
+
+
+def is_unblinded(role: Role) -> bool:
+    return Right.READ_CLOSED in RIGHTS[role]

@@ -1,0 +1,38 @@
+"""Checks on the text that people type."""
+
+import re
+
+from app.errors import InvalidInputError
+
+_EMAIL = re.compile(r"[^\s@<>,;:/\\\"]+@[^\s@<>,;:/\\\"]+")
+
+
+class FieldError(InvalidInputError):
+    def __init__(self, field: str, reason: str) -> None:
+        self.field = field
+        self.reason = reason
+        super().__init__(f"The {field.replace('_', ' ')} {reason}.")
+
+
+def checked_text(field: str, value: str, max_length: int = 200) -> str:
+    """One line, with each run of white space made a single space."""
+    value = " ".join(value.split())
+    if not value:
+        raise FieldError(field, "must not be empty")
+    if len(value) > max_length:
+        raise FieldError(field, f"must be at most {max_length} characters long")
+    if not value.isprintable():
+        raise FieldError(field, "must not hold control characters")
+    return value
+
+
+def checked_reason(reason: str) -> str:
+    return checked_text("reason", reason, max_length=2000)
+
+
+def checked_email(email: str) -> str:
+    # ASCII only: in another alphabet, a stranger's address can look just like the chair's.
+    email = checked_text("email", email, max_length=254)
+    if not (email.isascii() and _EMAIL.fullmatch(email)):
+        raise FieldError("email", "must be an address such as chair@example.org")
+    return email.lower()

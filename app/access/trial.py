@@ -1,0 +1,75 @@
+"""The way into a trial: fetch it, authorise the caller and take their database role, in one call."""
+
+import re
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, select, true
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor, Feed, Person
+from app.access.errors import ForbiddenError, NotFoundError
+from app.access.rights import RIGHTS, Right, Role, is_unblinded
+from app.analysis.plan import Plan, parse_plan
+from app.store.database import set_role
+from app.store.tables import FeedRow, Membership, PlanVersion, TrialRow
+
+SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A trial as one actor has found it."""
+
+    id: int
+    slug: str
+    title: str
+    plan: Plan
+    plan_version: int
+    found_by: Actor
+    role: Role
+
+    def allows(self, right: Right) -> bool:
+        return right in RIGHTS[self.role]
+
+
+def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
+    """The only place where a transaction becomes unblinded. To an outsider, no trial exists."""
+    row = session.scalar(select(TrialRow).where(TrialRow.slug == slug)) if SLUG.fullmatch(slug) else None
+    role = _role(session, actor, row.id) if row else None
+    if row is None or role is None:
+        raise NotFoundError("There is no such trial, or you are not part of it.")
+    set_role(session, unblinded=is_unblinded(role))
+    latest = session.scalars(
+        select(PlanVersion)
+        .where(PlanVersion.trial_id == row.id)
+        .order_by(PlanVersion.version.desc())
+        .limit(1)
+    ).one()
+    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role)
+
+
+def require(actor: Actor, trial: Trial, right: Right) -> None:
+    if trial.found_by != actor or not trial.allows(right):
+        raise ForbiddenError(f"Your role in this trial may not {right.value}.")
+
+
+def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Trial:
+    """Require a right and wait for the trial's other writers. Gives the trial as they left it."""
+    require(actor, trial, right)
+    session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
+    trial = find_trial(session, actor, trial.slug)
+    require(actor, trial, right)
+    return trial
+
+
+def held_by(member: Person) -> ColumnElement[bool]:
+    """The memberships that the credential in use opens."""
+    return (Membership.account_id == member.id) & (true() if member.vouched_for else Membership.accepted)
+
+
+def _role(session: Session, actor: Actor, trial_id: int) -> Role | None:
+    if isinstance(actor, Feed):
+        live = select(FeedRow.trial_id).where(FeedRow.id == actor.id, FeedRow.revoked_at.is_(None))
+        return Role.FEED if session.scalar(live) == trial_id else None
+    role = session.scalar(select(Membership.role).where(Membership.trial_id == trial_id, held_by(actor)))
+    return Role(role) if role else None

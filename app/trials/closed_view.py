@@ -1,0 +1,101 @@
+"""The closed view. Every reading is audited."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.errors import NotFoundError
+from app.access.rights import Right
+from app.access.trial import Trial, require
+from app.analysis.plan import Plan, parse_plan
+from app.analysis.records import Records
+from app.analysis.result import LookResult
+from app.store.closed_tables import Look, LookDecision
+from app.store.tables import Account, PlanVersion
+from app.trials.look_history import look_history, records_loader, shown_result
+
+
+@dataclass(frozen=True)
+class ClosedLook:
+    id: int
+    result: LookResult
+    plan: Plan
+    plan_version: int
+    software_version: str
+    digest: str
+    created_at: datetime
+    released_at: datetime | None
+    # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
+    load_records: Callable[[], Records]
+
+
+@dataclass(frozen=True)
+class DiscardedDraft:
+    number: int
+    cutoff: date
+    reason: str
+    discarded_by: str
+    discarded_at: datetime
+
+
+@dataclass(frozen=True)
+class ClosedView:
+    released: list[ClosedLook]
+    # For the statistician only.
+    draft: ClosedLook | None
+    discarded: list[DiscardedDraft]
+
+    @property
+    def looks(self) -> list[ClosedLook]:
+        return [*self.released, self.draft] if self.draft else self.released
+
+    def look(self, number: int) -> ClosedLook:
+        if not 1 <= number <= len(self.looks):
+            raise NotFoundError(f"No look {number} has been released.")
+        return self.looks[number - 1]
+
+
+def closed_view(session: Session, actor: Actor, trial: Trial) -> ClosedView:
+    view = _visible(session, actor, trial)
+    audit(session, actor, Action.CLOSED_VIEW_READ, trial.id, looks=[look.id for look in view.looks])
+    return view
+
+
+def closed_look(session: Session, actor: Actor, trial: Trial, number: int) -> ClosedLook:
+    look = _visible(session, actor, trial).look(number)
+    audit(session, actor, Action.CLOSED_LOOK_READ, trial.id, look=look.id, number=number)
+    return look
+
+
+def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
+    require(actor, trial, Right.READ_CLOSED)
+    history = look_history(session, trial.id)
+    draft = history.draft if trial.allows(Right.READ_DRAFT) else None
+    return ClosedView(
+        released=[_closed(session, look, decision.decided_at) for look, decision in history.released],
+        draft=_closed(session, draft, released_at=None) if draft else None,
+        discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
+    )
+
+
+def _closed(session: Session, look: Look, released_at: datetime | None) -> ClosedLook:
+    return ClosedLook(
+        id=look.id,
+        result=shown_result(look),
+        plan=parse_plan(session.get_one(PlanVersion, (look.trial_id, look.plan_version)).plan),
+        plan_version=look.plan_version,
+        software_version=look.software_version,
+        digest=look.digest,
+        created_at=look.created_at,
+        released_at=released_at,
+        load_records=records_loader(session, look),
+    )
+
+
+def _discarded(session: Session, look: Look, decision: LookDecision) -> DiscardedDraft:
+    by = session.get_one(Account, decision.decided_by).email
+    return DiscardedDraft(look.number, look.cutoff, decision.reason or "", by, decision.decided_at)

@@ -1,0 +1,43 @@
+"""A trial's stored looks, by what has become of them. Closed; the callers check rights and audit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.analysis.records import Records
+from app.analysis.result import LookResult
+from app.store.closed_tables import Look, LookDecision
+from app.store.frozen import thaw
+
+
+@dataclass(frozen=True)
+class LookHistory:
+    released: list[tuple[Look, LookDecision]]
+    discarded: list[tuple[Look, LookDecision]]
+    draft: Look | None
+
+
+def look_history(session: Session, trial_id: int) -> LookHistory:
+    rows = session.execute(
+        select(Look, LookDecision).outerjoin(LookDecision).where(Look.trial_id == trial_id).order_by(Look.id)
+    ).all()
+    return LookHistory(
+        released=[(look, decision) for look, decision in rows if decision and decision.released],
+        discarded=[(look, decision) for look, decision in rows if decision and not decision.released],
+        draft=next((look for look, decision in rows if decision is None), None),
+    )
+
+
+def records_loader(session: Session, look: Look) -> Callable[[], Records]:
+    """Reads the frozen records when first called, which must be within this transaction."""
+    query = select(Look.frozen_records, Look.digest).where(Look.id == look.id)
+    return cache(lambda: thaw(*session.execute(query).one()))
+
+
+def shown_result(look: Look) -> LookResult:
+    """The result, with the warnings about the state of the data when it was frozen."""
+    result = LookResult.model_validate(look.result)
+    return result.model_copy(update={"warnings": [*result.warnings, *look.data_warnings]})

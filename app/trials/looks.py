@@ -1,0 +1,129 @@
+"""Requesting, releasing and discarding a look."""
+
+from datetime import date
+
+from sqlalchemy.orm import Session
+
+from app import __version__
+from app.access.actors import Actor, person
+from app.access.audit import Action, audit
+from app.access.errors import NotFoundError
+from app.access.rights import Right
+from app.access.text import FieldError, checked_reason
+from app.access.trial import Trial, lock_trial
+from app.analysis.look import PastLook, compute_look
+from app.analysis.result import LookResult
+from app.errors import ConflictError
+from app.store import clock
+from app.store.closed_tables import Look, LookDecision
+from app.store.frozen import freeze
+from app.store.read_records import current_records, open_conflicts
+from app.store.tables import ReleasedLook
+from app.trials.look_history import look_history, records_loader, shown_result
+from app.trials.open_view import OpenLook, pooled_counts
+
+
+def request_look(
+    session: Session, actor: Actor, trial: Trial, cutoff: date, *, final: bool = False
+) -> LookResult:
+    """Freeze the trial's records and compute a draft."""
+    trial = lock_trial(session, actor, trial, Right.REQUEST_LOOK)
+    history = look_history(session, trial.id)
+    if history.draft:
+        raise ConflictError(f"Look {history.draft.number} is still a draft. Release or discard it first.")
+    earlier = [
+        PastLook(LookResult.model_validate(look.result), records_loader(session, look))
+        for look, _ in history.released
+    ]
+    if earlier and earlier[-1].result.final:
+        raise ConflictError(
+            f"Look {len(earlier)} was final and spent all the alpha, so there can be no other."
+        )
+    if cutoff > clock.today():
+        raise FieldError("cutoff", f"must not be in the future: today is {clock.today()}")
+    records = current_records(session, trial.id)
+    result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
+    frozen_records, digest = freeze(records)
+    pooled_patients, pooled_events = pooled_counts(session, trial, cutoff)
+    look = Look(
+        trial_id=trial.id,
+        number=result.number,
+        cutoff=cutoff,
+        flagged_final=final,
+        plan_version=trial.plan_version,
+        software_version=__version__,
+        frozen_records=frozen_records,
+        digest=digest,
+        result=result.model_dump(mode="json"),
+        data_warnings=_data_warnings(session, trial),
+        pooled_patients=pooled_patients,
+        pooled_events=pooled_events,
+        created_by=person(actor).id,
+        created_at=clock.now(),
+    )
+    session.add(look)
+    session.flush()
+    audit(session, actor, Action.LOOK_DRAFTED, trial.id, look=look.id, number=look.number, digest=digest)
+    return shown_result(look)
+
+
+def release_look(
+    session: Session, actor: Actor, trial: Trial, number: int, *, look_id: int | None = None
+) -> OpenLook:
+    """Make a draft permanent. From here on its alpha is spent.
+
+    A number is used again after a discard; `look_id` makes sure that this is the draft that was read.
+    """
+    look = _lock_draft(session, actor, trial, number, look_id)
+    released = ReleasedLook(
+        trial_id=trial.id,
+        number=number,
+        cutoff=look.cutoff,
+        patients=look.pooled_patients,
+        events=look.pooled_events,
+        released_at=clock.now(),
+    )
+    decision = LookDecision(
+        look_id=look.id, released=True, decided_by=person(actor).id, decided_at=released.released_at
+    )
+    session.add_all([released, decision])
+    audit(session, actor, Action.LOOK_RELEASED, trial.id, look=look.id, number=number)
+    return OpenLook.model_validate(released)
+
+
+def discard_look(
+    session: Session, actor: Actor, trial: Trial, number: int, reason: str, *, look_id: int | None = None
+) -> None:
+    """The draft stays on record, and the committee sees that there was one and why it went."""
+    look = _lock_draft(session, actor, trial, number, look_id)
+    reason = checked_reason(reason)
+    session.add(
+        LookDecision(
+            look_id=look.id,
+            released=False,
+            reason=reason,
+            decided_by=person(actor).id,
+            decided_at=clock.now(),
+        )
+    )
+    audit(session, actor, Action.LOOK_DISCARDED, trial.id, look=look.id, number=number, reason=reason)
+
+
+def _lock_draft(session: Session, actor: Actor, trial: Trial, number: int, look_id: int | None) -> Look:
+    lock_trial(session, actor, trial, Right.RELEASE_LOOK)
+    history = look_history(session, trial.id)
+    if 1 <= number <= len(history.released):
+        raise ConflictError(f"Look {number} has already been released.")
+    if history.draft is None or history.draft.number != number:
+        raise NotFoundError(f"There is no draft of look {number}.")
+    if look_id not in (None, history.draft.id):
+        raise ConflictError(f"That draft of look {number} has been replaced. Read the new one first.")
+    return history.draft
+
+
+def _data_warnings(session: Session, trial: Trial) -> list[str]:
+    disputed = len({conflict.subject for conflict in open_conflicts(session, trial.id)})
+    if not disputed:
+        return []
+    subjects = "1 subject" if disputed == 1 else f"{disputed:,} subjects"
+    return [f"Conflicting allocations were received for {subjects}. This look uses the arm already held."]

@@ -1,0 +1,129 @@
+"""The open view: pooled, the same for every member, and always read as the blinded role."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from itertools import accumulate
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import select, text
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.errors import NotFoundError
+from app.access.rights import Right
+from app.access.trial import Trial, require
+from app.store.database import blinded
+from app.store.tables import ReleasedLook
+
+MAX_POINTS = 200
+
+# Every patient counts. Leaving out an ignored arm, or those with no arm, would say who they are.
+_DAILY_COUNTS = """
+WITH latest AS (
+    SELECT DISTINCT ON (subject) entry_date, end_date, event FROM record_version
+    WHERE trial_id = :trial AND endpoint = :endpoint ORDER BY subject DESC, version DESC
+)
+SELECT false AS of_events, entry_date AS day, count(*) FROM latest GROUP BY day
+UNION ALL
+SELECT true, end_date AS day, count(*) FROM latest WHERE event GROUP BY day
+ORDER BY day
+"""
+
+
+class OpenLook(BaseModel):
+    model_config = ConfigDict(frozen=True, from_attributes=True)
+
+    number: int
+    cutoff: date
+    patients: int
+    events: int
+    released_at: datetime
+
+
+class Total(BaseModel):
+    """How many there were by the end of a day."""
+
+    model_config = ConfigDict(frozen=True)
+
+    date: date
+    total: int
+
+
+class OpenView(BaseModel):
+    """Of the plan's endpoint, over all arms."""
+
+    model_config = ConfigDict(frozen=True)
+
+    slug: str
+    title: str
+    endpoint: str
+    patients: int
+    events: int
+    planned_events: int | None
+    patients_by_date: list[Total] = Field(description=f"Accrual, in at most {MAX_POINTS} points")
+    events_by_date: list[Total]
+    looks: list[OpenLook]
+
+
+def open_view(session: Session, actor: Actor, trial: Trial) -> OpenView:
+    require(actor, trial, Right.READ_OPEN)
+    patients, events = _totals(session, trial)
+    return OpenView(
+        slug=trial.slug,
+        title=trial.title,
+        endpoint=trial.plan.endpoint,
+        patients=_total_by(date.max, patients),
+        events=_total_by(date.max, events),
+        planned_events=trial.plan.planned_events,
+        patients_by_date=_thinned(patients),
+        events_by_date=_thinned(events),
+        looks=open_looks(session, actor, trial),
+    )
+
+
+def open_looks(session: Session, actor: Actor, trial: Trial) -> list[OpenLook]:
+    require(actor, trial, Right.READ_OPEN)
+    with blinded(session):
+        looks = session.scalars(
+            select(ReleasedLook).where(ReleasedLook.trial_id == trial.id).order_by(ReleasedLook.number)
+        )
+        return [OpenLook.model_validate(look) for look in looks]
+
+
+def open_look(session: Session, actor: Actor, trial: Trial, number: int) -> OpenLook:
+    for look in open_looks(session, actor, trial):
+        if look.number == number:
+            return look
+    raise NotFoundError(f"No look {number} has been released.")
+
+
+def pooled_counts(session: Session, trial: Trial, cutoff: date) -> tuple[int, int]:
+    """The patients and events that the open view shows for a look at this cut-off."""
+    patients, events = _totals(session, trial)
+    return _total_by(cutoff, patients), _total_by(cutoff, events)
+
+
+def _totals(session: Session, trial: Trial) -> tuple[list[Total], list[Total]]:
+    with blinded(session):
+        rows = session.execute(
+            text(_DAILY_COUNTS), {"trial": trial.id, "endpoint": trial.plan.endpoint}
+        ).all()
+    return (
+        _running([(day, count) for of_events, day, count in rows if not of_events]),
+        _running([(day, count) for of_events, day, count in rows if of_events]),
+    )
+
+
+def _running(daily: Sequence[tuple[date, int]]) -> list[Total]:
+    totals = accumulate(count for _, count in daily)
+    return [Total(date=day, total=total) for (day, _), total in zip(daily, totals, strict=True)]
+
+
+def _total_by(day: date, totals: Sequence[Total]) -> int:
+    return max((point.total for point in totals if point.date <= day), default=0)
+
+
+def _thinned(totals: list[Total]) -> list[Total]:
+    if len(totals) <= MAX_POINTS:
+        return totals
+    return [totals[step * (len(totals) - 1) // (MAX_POINTS - 1)] for step in range(MAX_POINTS)]
