@@ -1,0 +1,30 @@
+"""A trial's feeds."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.api.bodies import RequestBody
+from app.trials import feeds
+from app.web.bearer import Caller, caller_may
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/feeds", tags=["Feeds"])
+ManagedTrial = Annotated[Trial, caller_may(Right.MANAGE_FEEDS)]
+
+
+class FeedName(RequestBody):
+    name: str
+
+
+@router.post("", status_code=201)
+def create_feed(session: Transaction, actor: Caller, trial: ManagedTrial, body: FeedName) -> feeds.NewFeed:
+    """The token, shown this once, can send data to this trial and read nothing."""
+    return feeds.create_feed(session, actor, trial, body.name)
+
+
+@router.delete("/{feed_id}", status_code=204)
+def revoke_feed(session: Transaction, actor: Caller, trial: ManagedTrial, feed_id: int) -> None:
+    feeds.revoke_feed(session, actor, trial, feed_id)

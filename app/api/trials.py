@@ -1,0 +1,52 @@
+"""Trials and their open view."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends
+from pydantic import PlainValidator
+
+from app.access.actors import Person
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.analysis.plan import Plan, parse_plan
+from app.api.bodies import RequestBody
+from app.trials import trials
+from app.trials.open_view import OpenView, open_view
+from app.web.bearer import Caller, caller_may
+from app.web.transaction import Transaction
+
+router = APIRouter(tags=["Trials"])
+
+
+class NewTrial(RequestBody):
+    slug: str
+    title: str
+    # Described as a plan, but left to parse_plan, whose messages name the plan's own fields.
+    plan: Annotated[Any, PlainValidator(lambda fields: fields, json_schema_input_type=Plan)]
+
+
+def _creator(actor: Caller) -> Person:
+    return trials.require_creator(actor)
+
+
+@router.post("/trials", status_code=201)
+def create_trial(
+    session: Transaction, actor: Annotated[Person, Depends(_creator)], body: NewTrial
+) -> OpenView:
+    """The caller becomes the trial's statistician."""
+    trial = trials.create_trial(session, actor, body.slug, body.title, parse_plan(body.plan))
+    return open_view(session, actor, trial)
+
+
+@router.get("/trials")
+def list_trials(session: Transaction, actor: Caller) -> list[trials.MyTrial]:
+    """The caller's trials, with their role in each."""
+    return trials.my_trials(session, actor)
+
+
+@router.get("/trials/{slug}")
+def read_trial(
+    session: Transaction, actor: Caller, trial: Annotated[Trial, caller_may(Right.READ_OPEN)]
+) -> OpenView:
+    """The open view, the same for every member."""
+    return open_view(session, actor, trial)

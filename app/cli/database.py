@@ -1,0 +1,34 @@
+"""The options and the database that the service's commands share."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from app.server.settings import Settings
+    from app.store.database import Database
+
+DEFAULT_DATA_DIR = Path("lookout-data")
+DEFAULT_HOST = "127.0.0.1"
+DEFAULT_PORT = 8000
+
+DataDir = Annotated[
+    Path, typer.Option(help="Where the embedded Postgres keeps its data. Unused with LOOKOUT_DATABASE_URL.")
+]
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
+
+
+@contextmanager
+def open_database(settings: "Settings", data_dir: Path) -> Iterator["Database"]:
+    """The server that the settings name, or else the embedded one; migrated and ready."""
+    from app.store.database import connect
+    from app.store.embedded import embedded_postgres
+
+    with ExitStack() as stack:
+        named = settings.database_url
+        url = named.get_secret_value() if named else stack.enter_context(embedded_postgres(data_dir))
+        yield stack.enter_context(connect(url))

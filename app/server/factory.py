@@ -1,0 +1,31 @@
+"""The FastAPI application."""
+
+from fastapi import FastAPI
+
+from app import __version__
+from app.api import routes as api
+from app.server.settings import Settings
+from app.store.database import Database
+from app.web.body_limit import BodyLimit
+from app.web.errors import handle_errors
+from app.web.headers import SecurityHeaders
+from app.web.site import Site
+
+
+def create_app(database: Database, settings: Settings) -> FastAPI:
+    app = FastAPI(
+        title="Lookout",
+        version=__version__,
+        # Both of these pages would load scripts from another host.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        # Telemetry would copy the texts of errors, which may hold closed data.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    app.state.site = Site(database, settings.base_url)
+    app.include_router(api.router)
+    app.add_middleware(BodyLimit)
+    handle_errors(app)
+    app.add_middleware(SecurityHeaders)
+    return app

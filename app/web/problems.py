@@ -1,0 +1,96 @@
+"""Any error as RFC 9457 problem details."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import psycopg
+from fastapi import Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from sqlalchemy import exc
+from starlette.exceptions import HTTPException
+
+from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
+from app.access.text import FieldError
+from app.analysis.plan import PlanError
+from app.errors import ConflictError, InvalidInputError, LookoutError
+from app.intake.batch import BadRowsError
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES = {
+    NotSignedInError: 401,
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    InvalidInputError: 422,
+}
+# Python's own phrases for these differ from one version to the next.
+_TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
+_MAX_FAULTS = 100
+
+
+class Fault(BaseModel):
+    row: int | None = Field(
+        default=None, description="A line of a CSV file or a place in a JSON list, from 1"
+    )
+    field: str | None = None
+    message: str
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] | None = None
+
+
+def problem_of(error: Exception) -> Problem:
+    """The text of an unforeseen error is never shown: it might hold closed data."""
+    match error:
+        case LookoutError():
+            status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
+            return _problem(status, str(error), _faults(error))
+        case RequestValidationError():
+            faults = [_request_fault(details) for details in error.errors()[:_MAX_FAULTS]]
+            reasons = "; ".join(f"{fault.field}: {fault.message}" for fault in faults)
+            return _problem(422, f"The request is not valid. {reasons}", faults)
+        case HTTPException():
+            return _problem(error.status_code, error.detail)
+        case exc.OperationalError() | exc.TimeoutError() | psycopg.OperationalError():
+            return _problem(503, "The database is not available. Try again shortly.")
+    return _problem(500, "Something went wrong on the server. Its log says where.")
+
+
+def problem_response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
+    challenge = {"WWW-Authenticate": "Bearer"} if problem.status == 401 else {}
+    body = json.dumps(problem.model_dump(exclude_none=True), separators=(",", ":"))
+    return Response(body, problem.status, {**challenge, **(headers or {})}, MEDIA_TYPE)
+
+
+def _problem(status: int, detail: str, errors: list[Fault] | None = None) -> Problem:
+    title = _TITLES.get(status) or HTTPStatus(status).phrase
+    return Problem(title=title, status=status, detail=detail, errors=errors)
+
+
+def _faults(error: LookoutError) -> list[Fault] | None:
+    match error:
+        case BadRowsError():
+            return [Fault(row=bad.row, field=bad.field, message=bad.message) for bad in error.problems]
+        case PlanError():
+            return [Fault(field=field, message=message) for field, message in error.problems]
+        case FieldError():
+            return [Fault(field=error.field, message=error.reason)]
+    return None
+
+
+def _request_fault(details: Mapping[str, Any]) -> Fault:
+    if details["type"] == "json_invalid":
+        return Fault(field="body", message=f"is not JSON: see character {details['loc'][-1]}")
+    place, *path = details["loc"]
+    if (place, path) == ("body", []):
+        return Fault(field="body", message="must be a JSON object, sent with Content-Type: application/json")
+    return Fault(field=".".join(map(str, path)), message=details["msg"].removeprefix("Value error, "))

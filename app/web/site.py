@@ -1,0 +1,31 @@
+"""What a request can know of the server that it reached."""
+
+from dataclasses import dataclass, field
+
+import anyio
+from starlette.requests import Request
+
+from app.store.database import POOL_SIZE, Database
+
+
+@dataclass(frozen=True)
+class Site:
+    database: Database
+    # Where users reach the server, if the operator has said.
+    base_url: str | None
+    # Requests queue here. Waiting for a connection in a thread would starve those that have one.
+    connections: anyio.Semaphore = field(default_factory=lambda: anyio.Semaphore(POOL_SIZE))
+
+
+def site_of(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+def base_url(request: Request) -> str:
+    return (site_of(request).base_url or str(request.base_url)).rstrip("/")
+
+
+def is_api(request: Request) -> bool:
+    path: str = request.scope["path"]
+    return path in ("/api", "/healthz", "/openapi.json") or path.startswith("/api/")

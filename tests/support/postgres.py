@@ -1,0 +1,31 @@
+"""Scratch databases on the test server."""
+
+import secrets
+from contextlib import contextmanager
+
+import psycopg
+from psycopg.sql import SQL, Identifier
+
+from app.store.roles import Roles
+
+
+def connect_to(url):
+    """A plain connection, in autocommit, as the URL's own user."""
+    return psycopg.connect(
+        **(url.translate_connect_args(username="user", database="dbname") | dict(url.query)), autocommit=True
+    )
+
+
+@contextmanager
+def scratch_database(server_url, template="template0"):
+    """The URL of a new database, which is dropped afterwards with its roles."""
+    name = f"lookout_test_{secrets.token_hex(6)}"
+    with connect_to(server_url) as server:
+        server.execute(SQL("CREATE DATABASE {} TEMPLATE {}").format(Identifier(name), Identifier(template)))
+        [(oid,)] = server.execute("SELECT oid FROM pg_database WHERE datname = %s", [name])
+        try:
+            yield server_url.set(database=name)
+        finally:
+            server.execute(SQL("DROP DATABASE {}").format(Identifier(name)))
+            roles = SQL(", ").join(map(Identifier, vars(Roles.of_database(oid)).values()))
+            server.execute(SQL("DROP ROLE IF EXISTS {}").format(roles))

@@ -1,0 +1,105 @@
+"""A database with the cast in it, and the application on top."""
+
+import csv
+import io
+from contextlib import contextmanager
+from pathlib import Path
+
+from fastapi.testclient import TestClient
+
+import app
+from app.access.tokens import actor_of_token
+from app.access.trial import find_trial
+from app.server.factory import create_app
+from app.server.settings import Settings
+from app.store.database import connect
+from app.web.cookies import SESSION_COOKIE
+from app.web.csrf import CSRF_COOKIE, CSRF_FIELD, token_for_cookie
+from tests.support.cast import SLUG
+from tests.support.postgres import connect_to, scratch_database
+
+TRIAL = f"/api/v1/trials/{SLUG}"
+CGD = (Path(app.__file__).parent / "demo" / "cgd.csv").read_bytes()
+
+
+def cgd_rows():
+    return list(csv.DictReader(io.StringIO(CGD.decode())))
+
+
+def as_csv(rows):
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0])
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def record(subject="001", **fields):
+    return {"subject": subject, "entry_date": "1988-09-01", "end_date": "1989-01-01", "event": 0} | fields
+
+
+class World:
+    def __init__(self, owner_url, database, client, cast):
+        self.owner_url = owner_url
+        self.database = database
+        self.client = client
+        self.app = client.app
+        self.cast = cast
+
+    def api(self, who, method, path, headers=(), **request):
+        """A request with the bearer token of one of the cast, or with a token itself."""
+        token = None if who == "anonymous" else self.cast.tokens.get(who, who)
+        bearer = {"Authorization": f"Bearer {token}"} if token else {}
+        return self._request(method, path, bearer | dict(headers), **request)
+
+    def page(self, who, method, path, data=(), **request):
+        """A request as a browser makes it. A feed has no session, so it tries its token."""
+        name, secret = SESSION_COOKIE, self.cast.cookies.get(who)
+        if secret is None:
+            name, secret = CSRF_COOKIE, "not-signed-in"
+        headers = {"Cookie": f"{name}={secret}"}
+        if who.endswith("feed"):
+            headers["Authorization"] = f"Bearer {self.cast.tokens[who]}"
+        if method != "GET":
+            request["data"] = {CSRF_FIELD: token_for_cookie(secret)} | dict(data)
+        return self._request(method, path, headers, **request)
+
+    def send(self, rows, who="feed", to="records", **request):
+        """Send a list as JSON, or bytes as they are; gives the answer, which must be a success."""
+        body = {"content": rows} if isinstance(rows, bytes) else {"json": rows}
+        return self.api(who, "POST", f"{TRIAL}/{to}", **body, **request).raise_for_status().json()
+
+    def draft(self, cutoff, **fields):
+        answer = self.api("statistician", "POST", f"{TRIAL}/looks", json={"cutoff": cutoff, **fields})
+        return answer.raise_for_status().json()
+
+    def release(self, cutoff, **fields):
+        """Request a look and release it; gives its closed result."""
+        result = self.draft(cutoff, **fields)
+        self.api("statistician", "POST", f"{TRIAL}/looks/{result['number']}/release").raise_for_status()
+        return result
+
+    @contextmanager
+    def acting(self, who, slug=SLUG):
+        """The first three arguments of a use case, in a transaction of their own."""
+        with self.database.transaction() as session:
+            actor = actor_of_token(session, self.cast.tokens.get(who, who))
+            yield session, actor, find_trial(session, actor, slug)
+
+    def sql(self, query, *parameters):
+        """As the database's owner."""
+        with connect_to(self.owner_url) as owner:
+            cursor = owner.execute(query, parameters or None)
+            return cursor.fetchall() if cursor.description else None
+
+    def _request(self, method, path, headers, **request):
+        self.client.cookies.clear()
+        return self.client.request(method, path, headers=headers, **request)
+
+
+@contextmanager
+def open_world(server_url, template, cast):
+    with scratch_database(server_url, template) as url, connect(url) as database:
+        application = create_app(database, Settings(database_url=None, base_url=None))
+        with TestClient(application, follow_redirects=False) as client:
+            yield World(url, database, client, cast)
