@@ -148,4 +148,4 @@ class Cluster:
                 "Stop it, or set LOOKOUT_DATABASE_URL to use it."
             )
         with suppress(psutil.NoSuchProcess):
-            running.send_signal(signal.SIGINT)
+            running.send_signal(signal.SIGQUIT)

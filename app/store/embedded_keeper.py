@@ -14,6 +14,7 @@ from app.errors import LookoutError
 from app.store.embedded_cluster import Cluster
 from app.store.embedded_locks import POLL_SECONDS, open_private, try_lock
 
+_STOP_SECONDS = 5
 # The folder that holds `app` goes last, so that it hides nothing; -P keeps the working folder out.
 _ENTRY = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import main; main(*sys.argv[2:])"
 
@@ -40,13 +41,25 @@ def main(home: str, keeper_lock: str) -> None:
         postgres = cluster.start()
     except (LookoutError, OSError) as error:
         sys.exit(str(error))
-    signal.signal(signal.SIGTERM, lambda *_: postgres.send_signal(signal.SIGINT))
-    while (no_users := try_lock(cluster.users_lock)) is None:
-        if postgres.poll() is not None:
-            sys.exit(f"Postgres ended with status {postgres.returncode}.")
-        time.sleep(POLL_SECONDS)
-    with no_users:
-        postgres.send_signal(signal.SIGINT)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        while (no_users := try_lock(cluster.users_lock)) is None:
+            if postgres.poll() is not None:
+                sys.exit(f"Postgres ended with status {postgres.returncode}.")
+            time.sleep(POLL_SECONDS)
+    finally:
+        _stop(postgres)
+    # In this order, so that a newcomer who waited for the users' lock finds no keeper.
+    os.close(int(keeper_lock))
+    no_users.close()
+
+
+def _stop(postgres: subprocess.Popen[bytes]) -> None:
+    postgres.send_signal(signal.SIGINT)
+    try:
+        postgres.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        # A clean stop can hang for good if it is asked for during crash recovery. An immediate
+        # one loses nothing that was committed: the next start replays the write-ahead log.
+        postgres.send_signal(signal.SIGQUIT)
         postgres.wait()
-        # Released first, so that a newcomer who waited for the users' lock finds no keeper.
-        os.close(int(keeper_lock))

@@ -94,8 +94,8 @@ def _hand_over(folder: Path) -> None:
 
 
 def _stop_with_parent() -> Callable[[], object] | None:
-    """Ask Linux to send Postgres's fast shutdown signal when the process that started it dies."""
+    """Ask Linux to send Postgres's immediate shutdown signal when the process that started it dies."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGINT))
+    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGQUIT))
