@@ -40,6 +40,8 @@ def check_records(table: Table, plan: Plan) -> Records:
         strata.get(name_key(name), trim(name)): _text(table, name, column)
         for name, column in table.covariates.items()
     }
+    for name in plan.strata:
+        _refuse_two_spellings(table, name, site if name == "site" else covariates.get(name, []))
     table.problems.add_where(
         end_date < entry_date,
         table.rows,
@@ -182,3 +184,16 @@ def _refuse_two_arms(table: Table, subject: list[str], person: Codes, arm: Codes
         "arm",
         lambda i: f"subject {quoted(subject[i])} has another arm in {unit} {table.rows[first[i]]}",
     )
+
+
+def _refuse_two_spellings(table: Table, name: str, strata: list[str]) -> None:
+    """`North` and `north` would be two strata, and so change the statistic."""
+    first: dict[str, str] = {}
+    usual = {value: first.setdefault(_label_key(value), value) for value in dict.fromkeys(strata)}
+    if len(first) < len(usual):
+        table.problems.add_where(
+            np.array([usual[value] != value for value in strata]),
+            table.rows,
+            name,
+            lambda i: f"the stratum {quoted(strata[i])} is also written {quoted(usual[strata[i]])}",
+        )
