@@ -27,6 +27,12 @@ class Cohort:
     # Strata are matched between looks by these, since their numbers change as new ones open.
     stratum_names: list[tuple[str, ...]]
 
+    @property
+    def start(self) -> date:
+        """The first patient's entry."""
+        first: date = self.records.entry_date.min(initial=np.datetime64(self.cutoff)).item()
+        return first
+
     def follow_up(self, at: date | None = None) -> Cut:
         records = self.records
         return cut(records.entry_date, records.end_date, records.event, at or self.cutoff, self.unit)

@@ -15,7 +15,7 @@ from app.errors import InvalidInputError
 class Arms(PlanPart):
     treatment: Name
     control: Name
-    ignore: Annotated[list[Name], Field(max_length=50)] = []
+    ignore: Annotated[list[Name], Field(max_length=50)] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -30,7 +30,7 @@ class Plan(PlanPart):
     arms: Arms
     endpoint: Name = "primary"
     follow_up_unit: Literal["days", "months"] = "days"
-    strata: Annotated[list[Name], Field(max_length=10)] = []
+    strata: Annotated[list[Name], Field(max_length=10)] = Field(default_factory=list)
     statistic: Statistic = Statistic()
     boundary: Boundary
 

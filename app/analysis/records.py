@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Texts = np.ndarray[Any, np.dtypes.StringDType]
+Texts = NDArray[Any]  # of StringDType, which NumPy's own annotations lose track of
 Dates = NDArray[np.datetime64]
 
 

@@ -1,5 +1,6 @@
 """Looks as a table for the terminal."""
 
+import shutil
 from collections.abc import Sequence
 
 from rich import box
@@ -8,7 +9,7 @@ from rich.table import Table
 
 from app.analysis.plan import Plan
 from app.analysis.result import LookResult
-from app.reports.look_table import look_columns
+from app.reports.look_table import Column, look_columns
 from app.reports.plan_words import plan_in_words
 from app.reports.standing import standing
 
@@ -21,7 +22,21 @@ def print_looks(plan: Plan, looks: Sequence[LookResult]) -> None:
     console.print("CLOSED: these results are unblinded.\n", style="bold")
     for label, words in plan_in_words(plan).items():
         console.print(f"{label}: {words}")
-    columns = look_columns(looks)
+    number, *columns = look_columns(looks)
+    whole = _table([number, *columns])
+    if console.is_terminal and console.measure(whole).maximum > shutil.get_terminal_size().columns:
+        z = [column.heading for column in columns].index("V") + 1
+        console.print(_table([number, *columns[:z]]), _table([number, *columns[z:]]))
+    else:
+        console.print(whole)
+    console.print(f"A positive z favours {plan.arms.treatment}; a negative z favours {plan.arms.control}.")
+    console.print(standing(plan, looks), style="bold")
+    for look in looks:
+        for warning in look.warnings:
+            console.print(f"Warning, look {look.number}: {warning}")
+
+
+def _table(columns: Sequence[Column]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for column in columns:
         table.add_column(
@@ -29,9 +44,4 @@ def print_looks(plan: Plan, looks: Sequence[LookResult]) -> None:
         )
     for row in zip(*(column.cells for column in columns), strict=True):
         table.add_row(*row)
-    console.print(table)
-    console.print(f"A positive z favours {plan.arms.treatment}; a negative z favours {plan.arms.control}.")
-    console.print(standing(plan, looks), style="bold")
-    for look in looks:
-        for warning in look.warnings:
-            console.print(f"Warning, look {look.number}: {warning}")
+    return table

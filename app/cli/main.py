@@ -7,13 +7,18 @@ import typer
 
 from app import __version__
 from app.cli.analyze import analyze
+from app.cli.demo import demo
+from app.cli.serve import serve
+from app.cli.user import user_cli
 from app.errors import LookoutError
 
 # Tracebacks with local variables could show patients' arms.
 commands = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-commands.command()(analyze)
+for command in (demo, serve, analyze):
+    commands.command()(command)
+commands.add_typer(user_cli, name="user")
 
 
 def _print_version(wanted: bool) -> None:

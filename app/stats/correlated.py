@@ -61,7 +61,7 @@ class CorrelatedLook:
         if not math.isfinite(bound):
             return bound
         slope = (rough(bound - 0.005) - rough(bound + 0.005)) / 0.01
-        # The rough estimate's error changes slowly with the bound, so a Newton step on each finer one will do.
+        # The rough estimate's error changes slowly with the bound, so Newton steps on finer ones will do.
         for size in _SIZES[1:]:
             estimate, relative_error = integral.estimate(bound, size)
             step = (estimate - log_probability) / slope
@@ -88,7 +88,8 @@ class _Integral:
         count = len(look.correlation)
         lower, upper = np.append(look.lower, bound), np.append(look.upper, np.inf)
         residual, mean = look.correlation.copy(), np.zeros(count)
-        factor, order = np.zeros((count, count)), []
+        factor = np.zeros((count, count))
+        order: list[int] = []
         for column in range(count):
             spread = np.sqrt(residual.diagonal().clip(_SINGULAR))
             low, high = (lower - mean) / spread, (upper - mean) / spread

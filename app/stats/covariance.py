@@ -46,4 +46,5 @@ def as_correlation(covariance: Floats) -> Floats:
 
 def _scaled(covariance: Floats) -> Floats:
     spread = np.sqrt(covariance.diagonal())
-    return covariance / np.outer(spread, spread)
+    correlation: Floats = covariance / np.outer(spread, spread)
+    return correlation

@@ -59,7 +59,7 @@ Strata = dict[Hashable, RiskSets]
 
 def survival_after(events: Floats, at_risk: Floats) -> Floats:
     """The Kaplan-Meier curve at each time, that time's events included."""
-    return np.cumprod(1 - ratio(events, at_risk))
+    return np.cumprod(1 - ratio(events, at_risk), dtype=np.float64)
 
 
 def survival_before(events: Floats, at_risk: Floats) -> Floats:

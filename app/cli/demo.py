@@ -1,0 +1,32 @@
+"""lookout demo"""
+
+from pathlib import Path
+
+import typer
+
+from app.cli.database import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port, open_database
+
+
+def demo(
+    port: Port = DEFAULT_PORT, host: Host = DEFAULT_HOST, data_dir: DataDir = Path("lookout-demo")
+) -> None:
+    """Serve two real trials, with a sign-in for each role."""
+    from app.access.rights import is_unblinded
+    from app.demo.install import EMAILS, install_demo
+    from app.demo.trials import CGD_LAST_CUTOFF
+    from app.server.run import run_server
+    from app.server.settings import read_settings
+
+    def announce(address: str) -> None:
+        typer.echo(f"\nLookout's demo is at {address}\n\n  {'Role':28}{'Email':27}Password")
+        for role, email in EMAILS.items():
+            name = f"{role.replace('_', ' ')} ({'closed' if is_unblinded(role) else 'open'} view)"
+            typer.echo(f"  {name:28}{email:27}{password}")
+        typer.echo(f"\nAs the statistician, request CGD's last look, with the cut-off {CGD_LAST_CUTOFF}.")
+        typer.echo("Ctrl-C stops the demo.\n")
+
+    settings = read_settings()
+    with open_database(settings, data_dir) as database:
+        with database.transaction() as session:
+            password = install_demo(session)
+        run_server(database, settings, host, port, announce)

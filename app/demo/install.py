@@ -1,0 +1,51 @@
+"""Putting the demo into a database, through the same use cases that users have."""
+
+import secrets
+from importlib.resources import files
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.access.actors import Person
+from app.access.invitations import accept_invitation, add_account
+from app.access.rights import MEMBER_ROLES, Role
+from app.analysis.plan import parse_plan
+from app.demo.trials import CGD, VACURG, DemoTrial
+from app.errors import ConflictError
+from app.store.tables import Account, Setting
+from app.trials.looks import release_look, request_look
+from app.trials.members import set_member
+from app.trials.records import send_records
+from app.trials.trials import create_trial
+
+EMAILS = {role: f"{role.replace('_', '-')}@example.org" for role in MEMBER_ROLES}
+_MARK = "demo"
+
+
+def install_demo(session: Session) -> str:
+    """Gives the accounts' password, which is new at each start. What visitors did before is kept."""
+    is_new = session.get(Setting, _MARK) is None
+    if is_new and session.scalar(select(Account.id).limit(1)) is not None:
+        raise ConflictError("This database already has accounts, so the demo will not be added to it.")
+    password = "-".join(secrets.token_hex(2) for _ in range(4))
+    people = {
+        role: accept_invitation(
+            session, add_account(session, email, creates_trials=role is Role.STATISTICIAN), password
+        )
+        for role, email in EMAILS.items()
+    }
+    if is_new:
+        session.add(Setting(name=_MARK, value="installed"))
+        for trial in (VACURG, CGD):
+            _add_trial(session, people[Role.STATISTICIAN], trial)
+    return password
+
+
+def _add_trial(session: Session, statistician: Person, demo: DemoTrial) -> None:
+    trial = create_trial(session, statistician, demo.slug, demo.title, parse_plan(demo.plan))
+    for role, email in EMAILS.items():
+        if role is not Role.STATISTICIAN:
+            set_member(session, statistician, trial, email, role)
+    send_records(session, statistician, trial, (files("app.demo") / f"{demo.slug}.csv").read_bytes())
+    for cutoff in demo.cutoffs:
+        release_look(session, statistician, trial, request_look(session, statistician, trial, cutoff).number)

@@ -1,0 +1,72 @@
+"""What the closed view of a look holds. All of it comes from frozen data."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from threading import Lock
+from typing import Protocol
+
+from cachetools import LRUCache, cached
+
+from app.analysis.cohort import cohort_at
+from app.analysis.path import PathPoint, path_to_look
+from app.analysis.plan import Plan
+from app.analysis.records import Records
+from app.analysis.result import LookResult
+from app.reports.boundary_figure import boundary_figures
+from app.reports.curve_figure import curve_figure
+from app.reports.figure import Figure
+from app.reports.look_table import Column, look_columns
+from app.reports.standing import standing
+
+
+class FrozenLook(Protocol):
+    @property
+    def result(self) -> LookResult: ...
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def digest(self) -> str: ...
+    @property
+    def load_records(self) -> Callable[[], Records]: ...
+
+
+@dataclass(frozen=True)
+class ClosedReport:
+    standing: str
+    boundaries: dict[str, Figure]
+    table: list[Column]
+    curves: Figure | None
+
+
+@dataclass(frozen=True)
+class _FromRecords:
+    start: date
+    path: list[PathPoint]
+    curves: Figure | None
+
+
+def _content(look: FrozenLook) -> Hashable:
+    return look.digest, look.plan.model_dump_json(), look.result.model_dump_json()
+
+
+# A look never changes, so what is drawn from it is kept by its content.
+@cached(LRUCache(128), key=lambda looks: tuple(map(_content, looks)), lock=Lock())
+def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
+    """The report of the last of these looks, which are all the trial's looks up to it."""
+    plan, results = looks[-1].plan, [look.result for look in looks]
+    previous_cutoffs = [None, *(result.cutoff for result in results[:-1])]
+    drawn = [_from_records(look, since) for look, since in zip(looks, previous_cutoffs, strict=True)]
+    path = [point for part in drawn for point in part.path]
+    return ClosedReport(
+        standing=standing(plan, results),
+        boundaries=boundary_figures(plan, results, path, drawn[-1].start),
+        table=look_columns(results),
+        curves=drawn[-1].curves,
+    )
+
+
+@cached(LRUCache(512), key=lambda look, since: (_content(look), since), lock=Lock())
+def _from_records(look: FrozenLook, since: date | None) -> _FromRecords:
+    cohort = cohort_at(look.plan, look.load_records(), look.result.cutoff)
+    return _FromRecords(cohort.start, path_to_look(look.plan, cohort, since), curve_figure(look.plan, cohort))

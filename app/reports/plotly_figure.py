@@ -1,0 +1,132 @@
+"""A figure as the JSON that plotly.js draws."""
+
+from collections.abc import Sequence
+from datetime import date
+from html import escape
+from typing import Any
+
+from app.reports.figure import INK, Axis, Band, Caption, Figure, Line, Points, X
+
+Json = dict[str, Any]
+
+_LINES = {"solid": {"width": 2.2}, "dashed": {"width": 2, "dash": "dash"}, "faint": {"width": 1.2}}
+_SYMBOLS = {
+    "dot": {"symbol": "circle", "size": 11},
+    "ring": {"symbol": "circle-open", "size": 7},
+    "tick": {"symbol": "circle", "size": 6},
+}
+_HEIGHTS = {"top": (0.99, "top"), "middle": (0.5, "bottom"), "bottom": (0.01, "bottom")}
+_ROW_HEIGHT = 19
+_AXIS_HEIGHT = 50
+
+
+def to_plotly(figure: Figure) -> Json:
+    traces: list[Json] = []
+    annotations = _at_risk(figure)
+    in_legend = {""}
+    for layer in figure.layers:
+        if isinstance(layer, Caption):
+            annotations.append(_caption(layer))
+        elif isinstance(layer, Band):
+            traces.append(_band(layer))
+        else:
+            trace = _line(layer) if isinstance(layer, Line) else _points(layer)
+            name = _plain(layer.name)
+            trace |= {"name": name, "legendgroup": name, "showlegend": name not in in_legend}
+            traces.append({**trace, "x": _values(layer.x), "y": _values(layer.y)})
+            in_legend.add(name)
+    rows = len(figure.at_risk) + 1 if figure.at_risk else 0
+    layout = {
+        "xaxis": _axis(figure.x),
+        "yaxis": _axis(figure.y),
+        "annotations": annotations,
+        "margin": {"l": 130 if rows else 62, "r": 24, "t": 8, "b": _AXIS_HEIGHT + _ROW_HEIGHT * rows},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+        "showlegend": len(in_legend) > 1,
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+        "hovermode": "closest",
+        "dragmode": False,
+    }
+    return {"data": traces, "layout": layout}
+
+
+def _plain(text: str) -> str:
+    """Plotly reads a few HTML tags in any text, and %{...} in some."""
+    return escape(text, quote=False).replace("%{", "%&#123;").replace("\n", "<br>")
+
+
+def _values(values: Sequence[X]) -> list[str | float]:
+    return [value.isoformat() if isinstance(value, date) else float(f"{value:.7g}") for value in values]
+
+
+def _axis(axis: Axis) -> Json:
+    drawn: Json = {
+        "title": {"text": _plain(axis.title), "standoff": 8},
+        "type": "date" if axis.kind == "date" else "linear",
+        "gridcolor": "#edf0f3",
+        "zerolinecolor": "#c5cdd5",
+        "fixedrange": True,
+    }
+    if axis.limits:
+        drawn["range"] = _values(axis.limits)
+    if axis.ticks is not None:
+        drawn["tickvals"] = _values(axis.ticks)
+    if axis.kind == "percent":
+        drawn["tickformat"] = ".0%"
+    if axis.kind == "count":
+        drawn |= {"rangemode": "tozero", "tickformat": ",~r"}
+    return drawn
+
+
+def _line(line: Line) -> Json:
+    style = {**_LINES[line.style], "color": line.colour, "shape": "hv" if line.steps else "linear"}
+    return {"mode": "lines", "line": style, "hoverinfo": "x+y" if line.steps else "skip"}
+
+
+def _points(points: Points) -> Json:
+    return {
+        "mode": "markers+text" if points.labels else "markers",
+        "marker": {**_SYMBOLS[points.symbol], "color": points.colour},
+        "text": [_plain(label) for label in points.labels],
+        "textposition": "middle right",
+        "hovertext": [_plain(text) for text in points.hover],
+        "hoverinfo": "text" if points.hover else "skip",
+    }
+
+
+def _band(band: Band) -> Json:
+    return {
+        "x": _values([*band.x, *band.x[::-1]]),
+        "y": _values([*band.low, *band.high[::-1]]),
+        "mode": "none",
+        "fill": "toself",
+        "fillcolor": f"{band.colour}1a",
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _note(text: str, colour: str, **place: Any) -> Json:
+    return {"text": _plain(text), "font": {"color": colour}, "showarrow": False, "yref": "paper", **place}
+
+
+def _caption(caption: Caption) -> Json:
+    height, anchor = _HEIGHTS[caption.place]
+    return _note(
+        caption.text, caption.colour, xref="paper", x=0.99, xanchor="right", y=height, yanchor=anchor
+    )
+
+
+def _at_risk(figure: Figure) -> list[Json]:
+    if not figure.at_risk:
+        return []
+    notes = []
+    for index, row in enumerate([None, *figure.at_risk]):
+        height = {"y": 0, "yanchor": "top", "yshift": 8 - _AXIS_HEIGHT - _ROW_HEIGHT * index}
+        name, colour = (row.name, row.colour) if row else ("Number at risk", INK)
+        name = name if len(name) <= 14 else f"{name[:8]}…{name[-5:]}"
+        notes.append(_note(name, colour, xref="paper", x=0, xanchor="right", xshift=-24, **height))
+        if row:
+            counts = zip(figure.x.ticks or (), row.counts, strict=True)
+            notes += [_note(f"{count:,}", colour, x=tick, **height) for tick, count in counts]
+    return notes

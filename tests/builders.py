@@ -1,0 +1,77 @@
+"""Plans, records and reference values that many tests need."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+import app.demo
+from app.analysis.plan import parse_plan
+from app.analysis.records import Records, texts
+from app.intake.batch import read_records
+
+CASES = Path(__file__).parent / "cases"
+DEMO = Path(app.demo.__file__).parent
+START = date(2020, 1, 1)
+SPENDING = {"method": "spending", "family": "obrien_fleming", "sides": 2, "alpha": 0.05, "max_events": 100}
+
+
+def case(name):
+    return json.loads((CASES / f"{name}.json").read_text())
+
+
+def from_r(name):
+    """Values that the script of this name in tests/reference wrote."""
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+def case_inputs(name):
+    """A reference case's plan, records and cut-offs."""
+    given = case(name)
+    plan = parse_plan(given["plan"])
+    records = read_records((DEMO / Path(given["data"]).name).read_bytes(), plan)
+    return plan, records, [date.fromisoformat(cutoff) for cutoff in given["cutoffs"]]
+
+
+def make_plan(boundary=SPENDING, **fields):
+    return parse_plan({"arms": {"treatment": "T", "control": "C"}, "boundary": boundary, **fields})
+
+
+def on_day(number):
+    return date.fromordinal(START.toordinal() + number)
+
+
+def make_records(entry, end, event, arm, **covariates):
+    """Entry and end are in days from START."""
+    count = len(entry)
+    return Records(
+        subject=texts(f"{number:03}" for number in range(count)),
+        endpoint=texts(["primary"] * count),
+        entry_date=np.datetime64(START) + np.asarray(entry, dtype=int),
+        end_date=np.datetime64(START) + np.asarray(end, dtype=int),
+        event=np.asarray(event, dtype=bool),
+        arm=texts(arm),
+        site=texts([""] * count),
+        covariates={name: texts(map(str, values)) for name, values in covariates.items()},
+    )
+
+
+def simulated_columns(seed, patients=120, hazard_ratio=1.0):
+    """A trial with 300 days of entry, a control median of about 200 days, and some drop-out."""
+    random = np.random.default_rng(seed)
+    treated = random.random(patients) < 0.5
+    entry = random.integers(0, 300, patients)
+    death = random.exponential(300 / np.where(treated, hazard_ratio, 1))
+    loss = random.exponential(1500, patients)
+    return {
+        "entry": entry,
+        "end": entry + np.minimum(death, loss).astype(int),
+        "event": death <= loss,
+        "arm": np.where(treated, "T", "C"),
+        "region": random.choice(["north", "south", "west"], patients),
+    }
+
+
+def simulated_records(seed, **options):
+    return make_records(**simulated_columns(seed, **options))
