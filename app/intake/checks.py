@@ -76,17 +76,18 @@ def _field(table: Table, name: str) -> Sequence[str]:
     return table.fields.get(name) or [""] * len(table.rows)
 
 
-def _text(table: Table, name: str, column: Sequence[str]) -> list[str]:
-    values = list(map(str.strip, column))
-    if not (whole := "".join(values)).isascii():
-        values = list(map(trim, values))
-    if not is_plain(whole) or max(map(len, values), default=0) > MAX_TEXT_LENGTH:
-        reasons = [text_problem(value) or "" for value in values]
-        table.problems.add_where(np.array(list(map(bool, reasons))), table.rows, name, reasons.__getitem__)
-    return values
+def _text(table: Table, name: str, column: Sequence[str]) -> Sequence[str]:
+    distinct = list(set(column))
+    trimmed = list(map(trim, distinct))
+    if trimmed != distinct:
+        column = list(map(dict(zip(distinct, trimmed, strict=True)).__getitem__, column))
+    if not is_plain("".join(trimmed)) or max(map(len, trimmed), default=0) > MAX_TEXT_LENGTH:
+        reasons = [text_problem(value) or "" for value in column]
+        table.problems.add_where(_is_given(reasons), table.rows, name, reasons.__getitem__)
+    return column
 
 
-def _subjects(table: Table) -> list[str]:
+def _subjects(table: Table) -> Sequence[str]:
     subject = _text(table, "subject", _field(table, "subject"))
     table.problems.add_where(~_is_given(subject), table.rows, "subject", lambda _: "is required")
     return subject
@@ -153,17 +154,19 @@ def _label_key(label: str) -> str:
     return " ".join(trim(label).casefold().split())
 
 
-def _is_given(values: list[str]) -> NDArray[np.bool_]:
+def _is_given(values: Sequence[str]) -> NDArray[np.bool_]:
     return np.fromiter(map(bool, values), np.bool_, len(values))
 
 
 def _first_alike(values: Sequence[str] | Sequence[int]) -> Codes:
     """For each value, the index at which it first occurs."""
+    if len(set(values)) == len(values):
+        return np.arange(len(values))
     first: dict[str | int, int] = {}
     return np.fromiter(map(first.setdefault, values, range(len(values))), np.int64, len(values))
 
 
-def _refuse_repeats(table: Table, subject: list[str], keys: Codes, what: str) -> None:
+def _refuse_repeats(table: Table, subject: Sequence[str], keys: Codes, what: str) -> None:
     first = _first_alike(keys.tolist())
     unit = table.problems.unit
     table.problems.add_where(
@@ -174,7 +177,7 @@ def _refuse_repeats(table: Table, subject: list[str], keys: Codes, what: str) ->
     )
 
 
-def _refuse_two_arms(table: Table, subject: list[str], person: Codes, arm: Codes) -> None:
+def _refuse_two_arms(table: Table, subject: Sequence[str], person: Codes, arm: Codes) -> None:
     has_arm = (arm >= 0) & _is_given(subject)
     first = _first_alike(np.where(has_arm, person, -1).tolist())
     unit = table.problems.unit
@@ -186,7 +189,7 @@ def _refuse_two_arms(table: Table, subject: list[str], person: Codes, arm: Codes
     )
 
 
-def _refuse_two_spellings(table: Table, name: str, strata: list[str]) -> None:
+def _refuse_two_spellings(table: Table, name: str, strata: Sequence[str]) -> None:
     """`North` and `north` would be two strata, and so change the statistic."""
     first: dict[str, str] = {}
     usual = {value: first.setdefault(_label_key(value), value) for value in dict.fromkeys(strata)}

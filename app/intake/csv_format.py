@@ -32,18 +32,20 @@ def read_csv(text: str, layout: Layout) -> Table:
     names = _column_names(header, header_line, layout, problems)
     problems.raise_if_any()
 
-    # One flat list: a list for each row would keep the garbage collector busy.
+    # One flat list in which equal cells are one object: that saves memory, and time in every later pass.
     cells: list[str] = []
+    distinct: dict[str, str] = {}
     rows: list[int] = []
     named_width = max(index for index, name in enumerate(names) if name) + 1
     most_rows = min(MAX_ROWS, MAX_CELLS // width)
     for count, (line, row) in enumerate(lines, 1):
         if count > most_rows and (why := size_problem(count, width)):
             raise refusal(why)
-        if len(row) == width or named_width <= len(row) < width:
+        if named_width <= len(row) < width:
+            row += [""] * (width - len(row))
+        if len(row) == width:
             rows.append(line)
-            cells += row
-            cells += [""] * (width - len(row))
+            cells += map(distinct.setdefault, row, row)
         else:
             problems.add(line, None, f"has {len(row)} cells, and the header has {width}")
 

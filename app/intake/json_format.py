@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import chain
 from typing import Any
@@ -30,18 +29,29 @@ def read_json(text: str, layout: Layout) -> Table:
         raise refusal(why)
     problems = Problems("row")
     known = {*layout.fields, "covariates"} if layout.has_covariates else set(layout.fields)
-    rows = [row for row, item in enumerate(items, 1) if _is_sound(item, row, known, problems)]
-    items = [items[row - 1] for row in rows]
-    nested = [item.get("covariates") or {} for item in items]
-    names = _covariate_names(nested, rows, layout, problems)
-    fields = {name: [item.get(name, "") for item in items] for name in layout.fields}
-    covariates = {name: [values.get(name, "") for values in nested] for name in names}
-    return Table(
-        np.array(rows, dtype=np.int64),
-        {name: _as_text(column) for name, column in fields.items()},
-        {name: _as_text(column) for name, column in covariates.items()},
-        problems,
-    )
+    objects = {
+        row: item for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)
+    }
+    nested = {row: item.get("covariates") or {} for row, item in objects.items()}
+    covariates = _covariate_names(nested, layout, problems)
+    names = [*layout.fields, *covariates]
+
+    # Numbers are text already, from the parser. Equal cells become one object, as in a CSV file.
+    as_text: dict[Any, str] = {None: "", True: "true", False: "false"}
+    cells: list[str] = []
+    rows = []
+    for row, item in objects.items():
+        values: list[Any] = [*map(item.get, layout.fields), *map(nested[row].get, covariates)]
+        try:
+            cells += tuple(map(as_text.setdefault, values, values))
+            rows.append(row)
+        except TypeError:  # A list or an object cannot be a key.
+            for name, value in zip(names, values, strict=True):
+                if isinstance(value, list | dict):
+                    problems.add(row, name, "must be a single value, not a list or an object")
+    columns = {name: cells[index :: len(names)] for index, name in enumerate(names)}
+    fields = {name: columns.pop(name) for name in layout.fields}
+    return Table(np.array(rows, dtype=np.int64), fields, columns, problems)
 
 
 def _parse(text: str) -> object:
@@ -83,8 +93,7 @@ def _constant(name: str) -> None:
     raise refusal(f"The JSON is not valid: it has {name}. Write null for a missing value.")
 
 
-def _is_sound(item: Any, row: int, known: set[str], problems: Problems) -> bool:
-    """Whether the item is a flat object of known fields."""
+def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) -> bool:
     if not isinstance(item, dict):
         problems.add(row, None, "must be an object with named fields")
         return False
@@ -92,31 +101,21 @@ def _is_sound(item: Any, row: int, known: set[str], problems: Problems) -> bool:
     if not known.issuperset(item):
         hint = "; other values go in the object covariates" if "covariates" in known else ""
         found += [(name, f"is not a field{hint}") for name in item if name not in known]
-    found += _not_flat(item, apart_from="covariates")
     covariates = item.get("covariates")
-    if isinstance(covariates, dict):
-        found += _not_flat(covariates)
-    elif covariates is not None and covariates != []:  # R and PHP write an empty object as [].
+    # R and PHP write an empty object as [].
+    if not (isinstance(covariates, dict) or covariates is None or covariates == []):
         found.append(("covariates", "must be an object with named fields"))
+    for part in (item, covariates):
+        if type(part) is _Repeated:
+            found.append((part.key, "is given twice"))
     for name, why in found:
         problems.add(row, quoted(name)[1:-1], why)
     return not found
 
 
-def _not_flat(fields: Object, apart_from: str | None = None) -> list[tuple[str, str]]:
-    found = [
-        (name, "must be a single value, not a list or an object")
-        for name, value in fields.items()
-        if type(value) is not str and isinstance(value, (list, dict)) and name != apart_from
-    ]
-    if isinstance(fields, _Repeated):
-        found.append((fields.key, "is given twice"))
-    return found
-
-
-def _covariate_names(nested: list[Object], rows: list[int], layout: Layout, problems: Problems) -> list[str]:
-    names = dict.fromkeys(chain.from_iterable(nested))
-    if why := size_problem(len(rows), len(layout.fields) + len(names)):
+def _covariate_names(nested: dict[int, Object], layout: Layout, problems: Problems) -> list[str]:
+    names = dict.fromkeys(chain.from_iterable(nested.values()))
+    if why := size_problem(len(nested), len(layout.fields) + len(names)):
         raise refusal(why)
     sound: dict[str, str] = {}
     for name in names:
@@ -130,13 +129,7 @@ def _covariate_names(nested: list[Object], rows: list[int], layout: Layout, prob
             why = f"{quoted(name)} is also written {quoted(other)}"
         else:
             continue
-        for row, values in zip(rows, nested, strict=True):
+        for row, values in nested.items():
             if name in values:
                 problems.add(row, "covariates", why)
     return list(sound.values())
-
-
-def _as_text(column: list[Any]) -> Sequence[str]:
-    # Numbers are text already, from the parser.
-    words = {None: "", True: "true", False: "false"}
-    return [value if type(value) is str else words[value] for value in column]
