@@ -1,0 +1,37 @@
+# Each target sets up what it needs. PYTHON chooses the interpreter, and ARGS is passed on:
+#   make demo ARGS="--port 8080"
+#   make test ARGS="-k intake"
+VENV ?= .venv
+BIN = "$(VENV)/bin"
+SET_UP = PYTHON="$(PYTHON)" sh scripts/environment.sh "$(VENV)"
+PIN = $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes --python-version 3.11 \
+	--custom-compile-command "make pins" $(ARGS)
+
+.PHONY: help demo test lint pins
+
+help:
+	@echo "make demo   Serve two real trials, with a sign-in for each role"
+	@echo "make test   Run the tests"
+	@echo "make lint   Check style, types and layers"
+	@echo "make pins   Write requirements/ from pyproject.toml (ARGS=--upgrade for newer versions)"
+
+demo:
+	@$(SET_UP) runtime
+	@$(BIN)/lookout demo $(ARGS)
+
+test:
+	@$(SET_UP) dev
+	@sh scripts/chromium.sh "$(VENV)"
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+lint:
+	@$(SET_UP) dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+pins:
+	@$(SET_UP) pins
+	$(PIN) --extra dev --output-file requirements/dev.txt
+	$(PIN) --constraints requirements/dev.txt --no-annotate --output-file requirements/runtime.txt
