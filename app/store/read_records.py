@@ -11,23 +11,36 @@ from app.analysis.records import Records, Texts, texts
 from app.store.database import driver
 from app.store.tables import Batch
 
-# Each table is read in the order of its key, backwards, and they are joined here: straight after
-# a large batch Postgres has no statistics to plan a join with.
+# Each table is read in the order of its key, backwards, as an array for each column. They are joined
+# here: straight after a large batch, Postgres has no statistics to plan a join with.
 _RECORDS = """
-SELECT DISTINCT ON (endpoint, subject) endpoint, subject, event, site,
-    entry_date - DATE '1970-01-01', end_date - DATE '1970-01-01', event_received - DATE '1970-01-01'
-FROM record_version WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
+SELECT array_agg(endpoint), array_agg(subject), array_agg(event), array_agg(site),
+    array_agg(entry_date - DATE '1970-01-01'), array_agg(end_date - DATE '1970-01-01'),
+    array_agg(event_received - DATE '1970-01-01')
+FROM (
+    SELECT DISTINCT ON (endpoint, subject) * FROM record_version
+    WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
+) AS latest
 """
 _ARMS = """
-SELECT DISTINCT ON (subject) subject, arm FROM closed.allocation_version
-WHERE trial_id = %s ORDER BY subject DESC, version DESC
+SELECT array_agg(subject), array_agg(arm) FROM (
+    SELECT DISTINCT ON (subject) subject, arm FROM closed.allocation_version
+    WHERE trial_id = %s ORDER BY subject DESC, version DESC
+) AS latest
+"""
+# A value is never removed, so every name that was ever held still is.
+_COVARIATE_NAMES = """
+SELECT array_agg(name) FROM (
+    SELECT DISTINCT jsonb_object_keys(covariates) AS name FROM closed.covariate_version WHERE trial_id = %s
+) AS names
 """
 _COVARIATES = """
-SELECT json_agg(json_build_array(endpoint, subject, covariates)) FROM (
+SELECT array_agg(endpoint), array_agg(subject){columns} FROM (
     SELECT DISTINCT ON (endpoint, subject) endpoint, subject, covariates FROM closed.covariate_version
-    WHERE trial_id = %s AND changed ORDER BY endpoint DESC, subject DESC, version DESC
-) AS latest GROUP BY hashtext(subject) & 63
+    WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
+) AS latest
 """
+_COVARIATES_PER_QUERY = 50
 _CONFLICTS = """
 SELECT conflict.subject, held.arm, conflict.arm,
     coalesce(feed.name, account.email, batch.sender), batch.received_at
@@ -54,9 +67,8 @@ class Conflict:
 
 def current_records(session: Session, trial_id: int) -> Records:
     """The latest version of each record, in the order of endpoint and subject."""
-    rows = _fetch(session, _RECORDS, trial_id)[::-1]
-    endpoint, subject, event, site, entry, end, received = zip(*rows, strict=True) if rows else [()] * 7
-    arms = dict(_fetch(session, _ARMS, trial_id))
+    endpoint, subject, event, site, entry, end, received = _columns(session, _RECORDS, trial_id)
+    arms = dict(zip(*_columns(session, _ARMS, trial_id), strict=True))
     return Records(
         subject=texts(subject),
         endpoint=texts(endpoint),
@@ -65,7 +77,7 @@ def current_records(session: Session, trial_id: int) -> Records:
         event=np.array(event, dtype=np.bool_),
         arm=texts(arms.get(one, "") for one in subject),
         site=texts(site),
-        covariates=_covariates(session, trial_id, list(zip(endpoint, subject, strict=True))),
+        covariates=_covariates(session, trial_id, [endpoint, subject]),
         event_received=np.array(received, dtype="datetime64[D]"),
     )
 
@@ -89,16 +101,30 @@ def covariates_changed_by(session: Session, batch: Batch, records: Records) -> s
     return {position for position, key in enumerate(keys) if key in changed}
 
 
-def _covariates(session: Session, trial_id: int, keys: list[tuple[str, str]]) -> dict[str, Texts]:
-    # They come in 64 parts, as one value may not pass 1 GB.
-    held = {
-        (endpoint, subject): values
-        for (part,) in _fetch(session, _COVARIATES, trial_id)
-        for endpoint, subject, values in part
-    }
-    rows = [held.get(key, {}) for key in keys]
-    return {name: texts([row.get(name, "") for row in rows]) for name in sorted(set().union(*rows))}
+def _covariates(session: Session, trial_id: int, keys: list[list[str]]) -> dict[str, Texts]:
+    names = sorted(_columns(session, _COVARIATE_NAMES, trial_id)[0])
+    covariates: dict[str, Texts] = {}
+    for start in range(0, len(names), _COVARIATES_PER_QUERY):
+        some = names[start : start + _COVARIATES_PER_QUERY]
+        query = _COVARIATES.format(columns=", array_agg(coalesce(covariates ->> %s::text, ''))" * len(some))
+        endpoint, subject, *columns = _columns(session, query, *some, trial_id)
+        rows = _rows_of(keys, [endpoint, subject])
+        covariates |= {name: texts(column)[rows] for name, column in zip(some, columns, strict=True)}
+    return covariates
 
 
-def _fetch(session: Session, query: str, *parameters: int) -> list[tuple[Any, ...]]:
+def _rows_of(wanted: list[list[str]], held: list[list[str]]) -> slice | list[int]:
+    """Every record has a row of covariates, but a reader without the lock may see a later batch's too."""
+    if wanted == held:
+        return slice(None)
+    row = {key: index for index, key in enumerate(zip(*held, strict=True))}
+    return [row[key] for key in zip(*wanted, strict=True)]
+
+
+def _columns(session: Session, query: str, *parameters: int | str) -> list[list[Any]]:
+    [arrays] = _fetch(session, query, *parameters)
+    return [array[::-1] if array else [] for array in arrays]
+
+
+def _fetch(session: Session, query: str, *parameters: int | str) -> list[tuple[Any, ...]]:
     return driver(session.connection()).execute(query, parameters, binary=True).fetchall()
