@@ -39,7 +39,8 @@ def record(subject="001", **fields):
 
 
 class World:
-    def __init__(self, owner_url, database, client, cast):
+    def __init__(self, server_url, owner_url, database, client, cast):
+        self.server_url = server_url
         self.owner_url = owner_url
         self.database = database
         self.client = client
@@ -92,6 +93,20 @@ class World:
             cursor = owner.execute(query, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
+    def dump(self, *schemas):
+        """Every row of every table in these schemas."""
+        with connect_to(self.owner_url) as owner:
+            tables = owner.execute(
+                "SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname = ANY(%s)",
+                [list(schemas)],
+            )
+            return {name: sorted(owner.execute(f"SELECT t::text FROM {name} t")) for (name,) in tables}
+
+    def copy(self):
+        """`with world.copy() as scratch`: the same state, in a database of its own."""
+        self.database.engine.dispose()
+        return open_world(self.server_url, self.owner_url.database, self.cast)
+
     def _request(self, method, path, headers, **request):
         self.client.cookies.clear()
         return self.client.request(method, path, headers=headers, **request)
@@ -102,4 +117,4 @@ def open_world(server_url, template, cast):
     with scratch_database(server_url, template) as url, connect(url) as database:
         application = create_app(database, Settings(database_url=None, base_url=None))
         with TestClient(application, follow_redirects=False) as client:
-            yield World(url, database, client, cast)
+            yield World(server_url, url, database, client, cast)

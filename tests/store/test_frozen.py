@@ -1,0 +1,42 @@
+import gzip
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.analysis.records import Records, texts
+from app.store.frozen import FrozenDataError, freeze, thaw
+
+RECORDS = Records(
+    subject=texts(["007", "Zoë"]),
+    endpoint=texts(["primary", "death"]),
+    entry_date=np.array(["1969-12-31", "1970-01-01"], dtype="datetime64[D]"),
+    end_date=np.array(["1970-01-03", "1971-01-01"], dtype="datetime64[D]"),
+    event=np.array([True, False]),
+    arm=texts(["Placebo", ""]),
+    site=texts(["", "204"]),
+    covariates={"age": texts(["12", ""])},
+    event_received=np.array(["1970-01-11", "NaT"], dtype="datetime64[D]"),
+)
+# Stored looks are in this format for ever.
+FORMAT_1 = (
+    rb'{"format":1,"subject":["007","Zo\u00eb"],"endpoint":["primary","death"],"entry_date":[-1,0],'
+    rb'"end_date":[2,365],"event":[1,0],"arm":["Placebo",""],"site":["","204"],'
+    rb'"covariates":{"age":["12",""]},"event_received":[10,null]}'
+)
+
+
+def test_the_format_stays_as_it_is():
+    frozen, digest = freeze(RECORDS)
+    assert (gzip.decompress(frozen), digest) == (FORMAT_1, hashlib.sha256(FORMAT_1).hexdigest())
+
+
+@pytest.mark.parametrize("records", [RECORDS, replace(RECORDS, event_received=None, covariates={})])
+def test_records_come_back_as_they_were(records):
+    assert repr(thaw(*freeze(records))) == repr(records)
+
+
+def test_edited_records_are_refused():
+    with pytest.raises(FrozenDataError, match="digest"):
+        thaw(gzip.compress(FORMAT_1.replace(b"[1,0]", b"[1,1]")), freeze(RECORDS)[1])

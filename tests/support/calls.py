@@ -1,0 +1,109 @@
+"""A sound request for each of the application's routes, and the trial that they are tried on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fastapi.routing import iter_route_contexts
+
+from app.access.invitations import add_account
+from app.analysis.plan import parse_plan
+from app.trials.trials import replace_plan
+from tests.support.cast import PLAN, SLUG, email_of
+from tests.support.world import TRIAL, as_csv, cgd_rows, record
+
+DOSES = {"Interferon": "50", "Placebo": "0", "Observation": "none"}
+# A guess at every patient's arm, and at a covariate that is the arm under another name.
+GUESSES = as_csv([row | {"dose": DOSES[row["arm"]]} for row in cgd_rows()])
+FIRST_CUTOFF, SECOND_CUTOFF = "1989-02-15", "1989-07-15"
+
+
+@dataclass(frozen=True)
+class Call:
+    """`request` goes to the test client: `json` or `content` for the API, `data` and `files` for a form."""
+
+    request: dict = field(default_factory=dict)
+    # Values for the path's parameters, in place of the usual ones.
+    path: dict = field(default_factory=dict)
+    # What those who have the right get.
+    status: int = 200
+    # Brings the staged trial to the state that the request needs.
+    prepare: Callable | None = None
+
+
+def discard_the_draft(world):
+    world.api(
+        "statistician", "POST", f"{TRIAL}/looks/2/discard", json={"reason": "Too early"}
+    ).raise_for_status()
+
+
+DRAFT = {"number": 2}
+
+CALLS = {
+    "GET /healthz": Call(),
+    "GET /openapi.json": Call(),
+    "POST /api/v1/trials": Call({"json": {"slug": "third", "title": "A third", "plan": PLAN}}, status=201),
+    "GET /api/v1/trials": Call(),
+    "GET /api/v1/trials/{slug}": Call(),
+    "PUT /api/v1/trials/{slug}/members/{email}": Call({"json": {"role": "chair"}}),
+    "DELETE /api/v1/trials/{slug}/members/{email}": Call(status=204),
+    "POST /api/v1/trials/{slug}/feeds": Call({"json": {"name": "Randomisation"}}, status=201),
+    "DELETE /api/v1/trials/{slug}/feeds/{feed_id}": Call(status=204),
+    "POST /api/v1/trials/{slug}/records": Call({"content": GUESSES}),
+    "POST /api/v1/trials/{slug}/allocations": Call({"content": GUESSES}),
+    "POST /api/v1/trials/{slug}/looks": Call(
+        {"json": {"cutoff": SECOND_CUTOFF}}, status=201, prepare=discard_the_draft
+    ),
+    "POST /api/v1/trials/{slug}/looks/{number}/release": Call(path=DRAFT),
+    "POST /api/v1/trials/{slug}/looks/{number}/discard": Call({"json": {"reason": "Too early"}}, DRAFT, 204),
+    "GET /api/v1/trials/{slug}/looks": Call(),
+    "GET /api/v1/trials/{slug}/looks/{number}": Call(),
+    "GET /api/v1/trials/{slug}/looks/{number}/closed": Call(),
+}
+
+
+def routes_of(app):
+    """As "METHOD /path", however deeply their routers are nested. A mount is "GET /prefix/{path}"."""
+    return {
+        f"{method} {route.path_format}"
+        for route in iter_route_contexts(app.routes)
+        for method in route.methods or {"GET"}
+        if not (method == "HEAD" and "GET" in route.methods)
+    }
+
+
+def is_api(route):
+    return route.split()[1].startswith(("/api/", "/healthz", "/openapi.json"))
+
+
+def make_call(world, usual, who, route, **path):
+    """`usual` is what `stage` gave. A page gets the cookie and the CSRF token, the API a bearer token."""
+    call = CALLS[route]
+    method, template = route.split()
+    send = world.api if is_api(route) else world.page
+    return send(who, method, template.format(**usual | call.path | path), **call.request)
+
+
+def stage(world, arms=None, plan=PLAN):
+    """Look 1 released, one draft discarded, look 2 a draft. Gives the usual values of path parameters."""
+    rows = cgd_rows()
+    arms = arms or [row["arm"] for row in rows]
+    with world.acting("statistician") as arguments:
+        replace_plan(*arguments, parse_plan(plan))
+    world.send(as_csv([row | {"arm": ""} for row in rows]))
+    closed = [row | {"arm": arm, "dose": DOSES[arm]} for row, arm in zip(rows, arms, strict=True)]
+    world.send(as_csv(closed), who="statistician")
+    world.send([record("no arm yet", entry_date="1989-12-01", end_date="1990-01-01")])
+    world.send([{"subject": "001", "arm": "Placebo"}], to="allocations")
+    world.release(FIRST_CUTOFF)
+    world.draft(SECOND_CUTOFF)
+    discard_the_draft(world)
+    world.draft(SECOND_CUTOFF)
+    with world.database.transaction() as session:
+        invitation = add_account(session, email_of("invited"))
+    return {
+        "slug": SLUG,
+        "number": 1,
+        "email": email_of("member"),
+        "feed_id": world.cast.feed_id,
+        "token": invitation,
+    }

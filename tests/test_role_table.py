@@ -1,0 +1,127 @@
+"""Every role against every route. The expected rights are written here, not read from the application."""
+
+from contextlib import nullcontext
+
+import pytest
+from fastapi import APIRouter, FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from app.web.cookies import SESSION_COOKIE
+from tests.support.calls import CALLS, is_api, make_call, routes_of, stage
+from tests.support.cast import EVERYONE
+
+STATISTICIAN = {"statistician"}
+UNBLINDED = {"statistician", "chair", "member"}
+MEMBERS = UNBLINDED | {"data_manager", "blinded"}
+SIGNED_IN = MEMBERS | {"outsider", "admin"}
+CREATORS = {"statistician", "outsider"}
+ANYONE = set(EVERYONE)
+
+ALLOWED = {
+    "GET /healthz": ANYONE,
+    "GET /openapi.json": ANYONE,
+    "POST /api/v1/trials": CREATORS,
+    "GET /api/v1/trials": SIGNED_IN,
+    "GET /api/v1/trials/{slug}": MEMBERS,
+    "PUT /api/v1/trials/{slug}/members/{email}": STATISTICIAN,
+    "DELETE /api/v1/trials/{slug}/members/{email}": STATISTICIAN,
+    "POST /api/v1/trials/{slug}/feeds": STATISTICIAN,
+    "DELETE /api/v1/trials/{slug}/feeds/{feed_id}": STATISTICIAN,
+    "POST /api/v1/trials/{slug}/records": {"statistician", "data_manager", "feed"},
+    "POST /api/v1/trials/{slug}/allocations": {"statistician", "feed"},
+    "POST /api/v1/trials/{slug}/looks": STATISTICIAN,
+    "POST /api/v1/trials/{slug}/looks/{number}/release": STATISTICIAN,
+    "POST /api/v1/trials/{slug}/looks/{number}/discard": STATISTICIAN,
+    "GET /api/v1/trials/{slug}/looks": MEMBERS,
+    "GET /api/v1/trials/{slug}/looks/{number}": MEMBERS,
+    "GET /api/v1/trials/{slug}/looks/{number}/closed": UNBLINDED,
+}
+
+
+def refusal(who, route):
+    if not is_api(route) and who not in SIGNED_IN:
+        return 303
+    if who == "anonymous":
+        return 401
+    return 404 if "{slug}" in route and who in ("outsider", "admin", "other_feed") else 403
+
+
+def is_sent_to_sign_in(answer):
+    return answer.headers.get("Location", "").startswith("/sign-in")
+
+
+@pytest.fixture(scope="module")
+def staged(new_world):
+    with new_world() as world:
+        yield world, stage(world)
+
+
+def test_every_route_has_its_entries(staged):
+    routes = routes_of(staged[0].app)
+    assert routes == set(ALLOWED), "Say in ALLOWED who may use each route"
+    assert routes == set(CALLS), "Give each route a request in tests/support/calls.py"
+
+
+def test_the_walk_finds_nested_hidden_and_mounted_routes(tmp_path):
+    app, outer, inner = FastAPI(openapi_url=None), APIRouter(prefix="/outer"), APIRouter(prefix="/inner")
+    inner.post("/hidden", include_in_schema=False)(lambda: None)
+    outer.include_router(inner)
+    app.include_router(outer)
+    app.mount("/files", StaticFiles(directory=tmp_path))
+    assert routes_of(app) == {"POST /outer/inner/hidden", "GET /files/{path}"}
+
+
+@pytest.mark.parametrize("route", ALLOWED)
+def test_those_with_the_right_get_through(staged, route):
+    original, usual = staged
+    call = CALLS[route]
+    for who in sorted(ALLOWED[route]):
+        is_harmless = route.startswith("GET") and not call.prepare
+        with nullcontext(original) if is_harmless else original.copy() as world:
+            if call.prepare:
+                call.prepare(world)
+            answer = make_call(world, usual, who, route)
+        assert answer.status_code == call.status, (who, answer.text)
+        assert route.startswith("GET /static") or answer.headers["Cache-Control"] == "no-store"
+
+
+@pytest.mark.parametrize("route", [route for route in ALLOWED if ALLOWED[route] != ANYONE])
+def test_the_rest_are_refused_and_change_nothing(staged, route):
+    world, usual = staged
+    before = world.dump("public", "closed")
+    for who in sorted(ANYONE - ALLOWED[route]):
+        answer = make_call(world, usual, who, route)
+        assert answer.status_code == refusal(who, route), (who, answer.text)
+        assert answer.status_code != 303 or is_sent_to_sign_in(answer), who
+    assert world.dump("public", "closed") == before
+
+
+@pytest.mark.parametrize("route", [route for route in ALLOWED if "{slug}" in route])
+def test_an_outsider_cannot_tell_that_a_trial_exists(staged, route):
+    world, usual = staged
+    real, imagined = (make_call(world, usual, "outsider", route, slug=slug) for slug in ("cgd", "nil"))
+    assert (real.status_code, real.content) == (imagined.status_code, imagined.content)
+
+
+@pytest.mark.parametrize("route", [route for route in ALLOWED if ALLOWED[route] != ANYONE])
+def test_the_api_takes_no_cookie_and_a_page_no_token(staged, route):
+    world, usual = staged
+    method, template = route.split()
+    path = template.format(**usual | CALLS[route].path)
+    if is_api(route):
+        assert world.page("statistician", method, path).status_code == 401
+    else:
+        answer = world.api("statistician", method, path)
+        assert answer.status_code == 403 or is_sent_to_sign_in(answer)
+
+
+def test_no_form_works_without_its_csrf_token(staged):
+    world, usual = staged
+    cookie = {"Cookie": f"{SESSION_COOKIE}={world.cast.cookies['statistician']}"}
+    for route, call in CALLS.items():
+        method, template = route.split()
+        if method != "GET":
+            answer = world.api(
+                "anonymous", method, template.format(**usual | call.path), cookie, **call.request
+            )
+            assert answer.status_code == (401 if is_api(route) else 403), route

@@ -1,0 +1,112 @@
+"""Two worlds that differ only in who had which arm must look the same to everyone who is blinded."""
+
+import itertools
+import random
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+
+import pytest
+
+from app.access import credentials
+from app.store import clock
+from tests.support.calls import CALLS, make_call, routes_of, stage
+from tests.support.cast import PLAN
+from tests.support.world import TRIAL, cgd_rows
+
+BLINDED = ("blinded", "data_manager", "feed", "other_feed", "outsider", "admin", "anonymous")
+READS = [route for route in CALLS if route.startswith("GET")]
+WRITES = [route for route in CALLS if route not in READS]
+
+# Look 2 reaches this variance in one world only, and so is final in one world only.
+VARIANCE_CLOCK = PLAN | {
+    "boundary": {"method": "spending", "family": "pocock", "sides": 2, "alpha": 0.05, "max_variance": 5.6}
+}
+STAGED_AT = datetime.now(UTC)
+TRUE_ARMS = [row["arm"] for row in cgd_rows()[:-24]] + ["Observation"] * 24
+SHUFFLED_ARMS = random.Random(3).sample(TRUE_ARMS, len(TRUE_ARMS))
+
+
+@contextmanager
+def same_time_and_chance(label):
+    numbers = itertools.count()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "now", lambda: STAGED_AT)
+        patch.setattr(credentials, "new_token", lambda prefix="": f"{prefix}{label}-{next(numbers)}")
+        yield
+
+
+@pytest.fixture(scope="module", params=["a draft is open", "the last look may be final"])
+def worlds(request, new_world):
+    with ExitStack() as stack:
+        pair = []
+        for arms in (TRUE_ARMS, SHUFFLED_ARMS):
+            world = stack.enter_context(new_world())
+            with same_time_and_chance("staged"):
+                usual = stage(world, arms, VARIANCE_CLOCK)
+                if request.param == "the last look may be final":
+                    world.api("statistician", "POST", f"{TRIAL}/looks/2/release").raise_for_status()
+                    # This makes a draft where the trial goes on, and is refused where it has ended.
+                    world.api("statistician", "POST", f"{TRIAL}/looks", json={"cutoff": "1989-08-01"})
+            pair.append((world, usual))
+        yield pair
+
+
+def seen(world, usual, route, callers=BLINDED):
+    """All that each caller gets, for a released look, the latest, a draft and a look that is not there."""
+    answers = {}
+    for who, number in itertools.product(callers, (1, 2, 3, 4) if "{number}" in route else (1,)):
+        answer = make_call(world, usual, who, route, number=number)
+        assert answer.status_code < 500, (who, route)
+        answers[route, who, number] = (answer.status_code, answer.headers.raw, answer.content)
+    return answers
+
+
+def test_every_route_is_compared(worlds):
+    assert routes_of(worlds[0][0].app) == set(CALLS), "Give each route a request in tests/support/calls.py"
+
+
+@pytest.mark.parametrize("route", READS)
+def test_reads_are_the_same(worlds, route):
+    def read(world, usual):
+        with same_time_and_chance("read"):
+            return seen(world, usual, route)
+
+    assert read(*worlds[0]) == read(*worlds[1])
+
+
+@pytest.mark.parametrize("route", WRITES)
+def test_writes_and_what_follows_them_are_the_same(worlds, route):
+    def write(original, usual):
+        with ExitStack() as stack, same_time_and_chance("write"):
+            world = stack.enter_context(original.copy())
+            answers = seen(world, usual, route)
+            if writers := sorted({who for (_, who, _), (status, *_) in answers.items() if status < 400}):
+                for read in READS:
+                    answers |= seen(world, usual, read, writers)
+            return answers
+
+    assert write(*worlds[0]) == write(*worlds[1])
+
+
+def test_all_that_the_blinded_role_can_read_is_the_same(worlds):
+    (first, _), (second, _) = worlds
+    assert first.dump("public") == second.dump("public")
+
+
+def test_the_open_view_is_the_same_for_every_member(worlds):
+    members = ("statistician", "chair", "member", "data_manager", "blinded")
+    for path in (TRIAL, f"{TRIAL}/looks", f"{TRIAL}/looks/1"):
+        views = {
+            world.api(who, "GET", path).raise_for_status().content for world, _ in worlds for who in members
+        }
+        assert len(views) == 1
+
+
+def test_the_comparison_can_fail(worlds):
+    route = "GET /api/v1/trials/{slug}/looks/{number}/closed"
+    assert seen(*worlds[0], route, ["chair"]) != seen(*worlds[1], route, ["chair"])
+    first, second = (
+        world.api("statistician", "GET", f"{TRIAL}/looks/2/closed").json() for world, _ in worlds
+    )
+    for field in ("final", "events", "z", "variance", "upper", "warnings"):
+        assert first[field] != second[field], (field, first, second)

@@ -1,0 +1,93 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+
+import pytest
+
+from app import __version__
+from app.access.errors import ForbiddenError
+from app.analysis.look import PastLook, compute_look
+from app.errors import ConflictError
+from app.trials.allocations import correct_allocation
+from app.trials.closed_view import closed_view
+from app.trials.looks import discard_look, release_look, request_look
+from app.trials.records import send_records
+from tests.support.world import CGD, TRIAL, record
+
+
+def test_the_committee_sees_discards_but_no_draft(world):
+    world.send(CGD)
+    world.release("1989-02-15")
+    world.draft("1989-03-01")
+    with world.acting("statistician") as arguments:
+        discard_look(*arguments, 2, "Wrong cut-off")
+    world.draft("1989-04-30")
+    with world.acting("chair") as arguments:
+        view = closed_view(*arguments)
+    assert ([look.result.number for look in view.looks], view.draft) == ([1], None)
+    [discarded] = view.discarded
+    assert (discarded.number, discarded.cutoff, discarded.reason) == (2, date(1989, 3, 1), "Wrong cut-off")
+    with world.acting("statistician") as arguments:
+        assert closed_view(*arguments).draft.result.cutoff == date(1989, 4, 30)
+    with pytest.raises(ForbiddenError), world.acting("blinded") as arguments:
+        closed_view(*arguments)
+
+
+def test_released_looks_can_be_recomputed_whatever_has_been_corrected(world):
+    world.send(CGD)
+    world.release("1989-02-15")
+    with world.acting("statistician") as arguments:
+        correct_allocation(*arguments, "002", "Interferon", "Mistyped")
+    world.release("1989-04-30")
+    world.send([record("002")])
+    with world.acting("member") as arguments:
+        earlier = []
+        for look in closed_view(*arguments).released:
+            assert (
+                compute_look(look.plan, look.load_records(), look.result.cutoff, earlier=earlier)
+                == look.result
+            )
+            assert (look.plan_version, look.software_version) == (1, __version__)
+            earlier.append(PastLook(look.result, look.load_records))
+        assert [past.load_records().arm[1] for past in earlier] == ["Placebo", "Interferon"]
+
+
+def test_a_draft_that_was_replaced_is_not_released_unread(world):
+    world.send(CGD)
+    world.draft("1989-02-15")
+    with world.acting("statistician") as arguments:
+        read = closed_view(*arguments).draft
+        discard_look(*arguments, 1, "Too early")
+        request_look(*arguments, date(1989, 4, 30))
+    with pytest.raises(ConflictError, match="replaced"), world.acting("statistician") as arguments:
+        release_look(*arguments, 1, look_id=read.id)
+
+
+def test_a_look_waits_for_a_batch_and_holds_all_of_it(world):
+    waiting = "SELECT 1 FROM pg_locks WHERE NOT granted"
+    with ThreadPoolExecutor(1) as pool:
+        with world.acting("feed") as arguments:
+            send_records(*arguments, CGD)
+            look = pool.submit(world.draft, "1989-04-30")
+            while not (look.done() or world.sql(waiting)):
+                time.sleep(0.01)
+        assert look.result()["patients"] == 128
+
+
+def test_writes_and_closed_readings_are_audited(world):
+    [(start,)] = world.sql("SELECT max(id) FROM closed.audit_entry")
+    world.send(CGD)
+    world.release("1989-02-15")
+    world.api("blinded", "GET", TRIAL)
+    world.api("chair", "GET", f"{TRIAL}/looks/1/closed")
+    with world.acting("member") as arguments:
+        closed_view(*arguments)
+    assert world.sql(
+        "SELECT actor_name, action FROM closed.audit_entry WHERE id > %s ORDER BY id", start
+    ) == [
+        ("EDC", "records_received"),
+        ("statistician@example.org", "look_drafted"),
+        ("statistician@example.org", "look_released"),
+        ("chair@example.org", "closed_look_read"),
+        ("member@example.org", "closed_view_read"),
+    ]
