@@ -48,7 +48,14 @@ def new_world(server_url):
         yield partial(open_world, server_url, url.database, cast)
 
 
-@pytest.fixture
-def world(new_world):
+@pytest.fixture(scope="session")
+def shared_world(new_world):
     with new_world() as world:
+        yield world
+
+
+@pytest.fixture
+def world(shared_world):
+    """A test that changes more than rows needs a `new_world` of its own."""
+    with shared_world.undone() as world:
         yield world

@@ -35,6 +35,38 @@ ALLOWED = {
     "GET /api/v1/trials/{slug}/looks": MEMBERS,
     "GET /api/v1/trials/{slug}/looks/{number}": MEMBERS,
     "GET /api/v1/trials/{slug}/looks/{number}/closed": UNBLINDED,
+    "GET /static/{name}": ANYONE,
+    "GET /sign-in": ANYONE,
+    "POST /sign-in": ANYONE,
+    "POST /sign-out": ANYONE,
+    "GET /invitations/{token}": ANYONE,
+    "POST /invitations/{token}": ANYONE,
+    "GET /": SIGNED_IN,
+    "GET /account": SIGNED_IN,
+    "POST /account/password": SIGNED_IN,
+    "POST /account/tokens": SIGNED_IN,
+    "POST /plan-preview": SIGNED_IN,
+    "GET /trials/new": CREATORS,
+    "POST /trials/new": CREATORS,
+    "GET /trials/{slug}": MEMBERS,
+    "GET /trials/{slug}/closed": UNBLINDED,
+    "GET /trials/{slug}/looks/{number}/closed": UNBLINDED,
+    "GET /trials/{slug}/data": {"statistician", "data_manager"},
+    "POST /trials/{slug}/data/records": {"statistician", "data_manager"},
+    "GET /trials/{slug}/plan": STATISTICIAN,
+    "POST /trials/{slug}/plan": STATISTICIAN,
+    "GET /trials/{slug}/looks": STATISTICIAN,
+    "POST /trials/{slug}/looks": STATISTICIAN,
+    "POST /trials/{slug}/looks/{number}/release": STATISTICIAN,
+    "POST /trials/{slug}/looks/{number}/discard": STATISTICIAN,
+    "POST /trials/{slug}/data/allocations": STATISTICIAN,
+    "POST /trials/{slug}/data/corrections": STATISTICIAN,
+    "GET /trials/{slug}/people": STATISTICIAN,
+    "POST /trials/{slug}/people": STATISTICIAN,
+    "POST /trials/{slug}/people/remove": STATISTICIAN,
+    "GET /trials/{slug}/feeds": STATISTICIAN,
+    "POST /trials/{slug}/feeds": STATISTICIAN,
+    "POST /trials/{slug}/feeds/{feed_id}/revoke": STATISTICIAN,
 }
 
 
@@ -77,7 +109,7 @@ def test_those_with_the_right_get_through(staged, route):
     call = CALLS[route]
     for who in sorted(ALLOWED[route]):
         is_harmless = route.startswith("GET") and not call.prepare
-        with nullcontext(original) if is_harmless else original.copy() as world:
+        with nullcontext(original) if is_harmless else original.undone() as world:
             if call.prepare:
                 call.prepare(world)
             answer = make_call(world, usual, who, route)

@@ -61,6 +61,10 @@ def seen(world, usual, route, callers=BLINDED):
     return answers
 
 
+def went_through(status, headers, _):
+    return status < 400 and (b"location", b"/sign-in") not in headers
+
+
 def test_every_route_is_compared(worlds):
     assert routes_of(worlds[0][0].app) == set(CALLS), "Give each route a request in tests/support/calls.py"
 
@@ -78,11 +82,11 @@ def test_reads_are_the_same(worlds, route):
 def test_writes_and_what_follows_them_are_the_same(worlds, route):
     def write(original, usual):
         with ExitStack() as stack, same_time_and_chance("write"):
-            world = stack.enter_context(original.copy())
+            world = stack.enter_context(original.undone())
             answers = seen(world, usual, route)
-            if writers := sorted({who for (_, who, _), (status, *_) in answers.items() if status < 400}):
-                for read in READS:
-                    answers |= seen(world, usual, read, writers)
+            writers = sorted({who for (_, who, _), answer in answers.items() if went_through(*answer)})
+            for read in READS if "{slug}" in route else ():
+                answers |= seen(world, usual, read, writers)
             return answers
 
     assert write(*worlds[0]) == write(*worlds[1])

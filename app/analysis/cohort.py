@@ -30,7 +30,7 @@ class Cohort:
     @property
     def start(self) -> date:
         """The first patient's entry."""
-        first: date = self.records.entry_date.min(initial=np.datetime64(self.cutoff)).item()
+        first: date = self.records.entry_date.min().item() if len(self.records) else self.cutoff
         return first
 
     def follow_up(self, at: date | None = None) -> Cut:

@@ -102,8 +102,10 @@ def _figure(
         for bound in (look.upper, look.lower)
         if bound is not None
     ]
-    reach = 1.25 * max((abs(view.y_of(*pair)) for pair in (*seen, *walked, *bounds)), default=3.0) or 1.0
-    limits = _limits([view.x_of(moment) for moment in (*looks, *ahead, *path)])
+    plotted: list[tuple[Moment, float]] = [*seen, *walked, *bounds]
+    moments: list[Moment] = [*looks, *ahead, *path]
+    reach = 1.25 * max((abs(view.y_of(*pair)) for pair in plotted), default=3.0) or 1.0
+    limits = _limits([view.x_of(moment) for moment in moments])
     layers: list[Layer] = []
     for side in _COLOURS:
         layers += _boundary(view, side, looks, ahead, reach, limits[1])
@@ -118,7 +120,7 @@ def _figure(
                 [view.x_of(look) for look, _ in seen],
                 [view.y_of(*pair) for pair in seen],
                 INK,
-                labels=[f" {look.number}" for look, _ in seen],
+                labels=[str(look.number) for look, _ in seen],
                 hover=[_hover(look) for look, _ in seen],
             )
         )
@@ -150,7 +152,8 @@ def _boundary(
     y = [view.y_of(look, getattr(look, side)) for look in every]
     name, colour, now = f"{BOUNDARY_NAMES[side].capitalize()} boundary", _COLOURS[side], len(held)
     hover = [
-        f"{name}{', projected' * (index >= now)}\nLook {look.number}: z = {numbers.decimal(getattr(look, side))}"
+        f"{name}{', projected' * (index >= now)}\n"
+        f"Look {look.number}: z = {numbers.decimal(getattr(look, side))}"
         for index, look in enumerate(every)
     ]
     outside = [max(reach, bound) if side == "upper" else min(-reach, bound) for bound in y]

@@ -16,7 +16,7 @@ def amount(value: float) -> str:
     size = abs(value)
     if size >= 1e9 or 0 < size < 0.01:
         return f"{value:.3e}".replace("-", "−")
-    return decimal(value, 0 if size >= 1000 else 3)
+    return decimal(value, sum(size < limit for limit in (10, 100, 1000)))
 
 
 def probability(value: float | None) -> str:
@@ -28,7 +28,12 @@ def probability(value: float | None) -> str:
 
 
 def percent(value: float | None) -> str:
-    return MISSING if value is None else f"{value:.0%}"
+    """Never rounded to 0% or 100%, which would read as nothing or all."""
+    if value is None:
+        return MISSING
+    if 0 < value < 0.005 or 0.995 <= value < 1:
+        return "<1%" if value < 0.5 else ">99%"
+    return f"{value:.0%}"
 
 
 def places_apart(value: float | None, *others: float | None) -> int:

@@ -9,7 +9,11 @@ from app.reports.figure import INK, Axis, Band, Caption, Figure, Line, Points, X
 
 Json = dict[str, Any]
 
-_LINES = {"solid": {"width": 2.2}, "dashed": {"width": 2, "dash": "dash"}, "faint": {"width": 1.2}}
+_LINES: dict[str, Json] = {
+    "solid": {"width": 2.2},
+    "dashed": {"width": 2, "dash": "dash"},
+    "faint": {"width": 1.2},
+}
 _SYMBOLS = {
     "dot": {"symbol": "circle", "size": 11},
     "ring": {"symbol": "circle-open", "size": 7},
@@ -66,6 +70,7 @@ def _axis(axis: Axis) -> Json:
         "gridcolor": "#edf0f3",
         "zerolinecolor": "#c5cdd5",
         "fixedrange": True,
+        "ticklabelstandoff": 4,
     }
     if axis.limits:
         drawn["range"] = _values(axis.limits)
@@ -88,7 +93,7 @@ def _points(points: Points) -> Json:
         "mode": "markers+text" if points.labels else "markers",
         "marker": {**_SYMBOLS[points.symbol], "color": points.colour},
         "text": [_plain(label) for label in points.labels],
-        "textposition": "middle right",
+        "textposition": "top center",
         "hovertext": [_plain(text) for text in points.hover],
         "hoverinfo": "text" if points.hover else "skip",
     }

@@ -4,6 +4,8 @@ from fastapi import FastAPI
 
 from app import __version__
 from app.api import routes as api
+from app.pages import routes as pages
+from app.pages.render import error_page
 from app.server.settings import Settings
 from app.store.database import Database
 from app.web.body_limit import BodyLimit
@@ -25,7 +27,8 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     )
     app.state.site = Site(database, settings.base_url)
     app.include_router(api.router)
+    app.include_router(pages.router)
     app.add_middleware(BodyLimit)
-    handle_errors(app)
+    handle_errors(app, error_page)
     app.add_middleware(SecurityHeaders)
     return app

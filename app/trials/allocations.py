@@ -1,6 +1,7 @@
 """Taking in allocations, and the statistician's review of them."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -31,6 +32,7 @@ class DataSummary:
 
     patients: int
     events: int
+    last_date: date | None
     subjects_without_arm: list[str]
     conflicts: list[Conflict]
     other_endpoints: list[str]
@@ -96,6 +98,7 @@ def data_summary(session: Session, actor: Actor, trial: Trial) -> DataSummary:
     return DataSummary(
         patients=int(monitored.sum()),
         events=int(records.event[monitored].sum()),
+        last_date=records.end_date[monitored].max().item() if monitored.any() else None,
         subjects_without_arm=records.subject[monitored & (records.arm == "")].tolist(),
         conflicts=open_conflicts(session, trial.id),
         other_endpoints=sorted(set(records.endpoint[~monitored].tolist())),

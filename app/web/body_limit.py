@@ -4,8 +4,7 @@ from fastapi import HTTPException, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.intake.batch import MAX_BODY_BYTES
-from app.web.cookies import session_token
-from app.web.site import is_api
+from app.web.cookies import MaybeVisitor
 
 MAX_ORDINARY_BYTES = 2**20
 
@@ -14,6 +13,12 @@ async def read_upload(request: Request) -> bytes:
     """The body, which may be as large as a batch. Check the caller's right first."""
     request.state.body_limit = MAX_BODY_BYTES
     return b"".join([chunk async for chunk in request.stream()])
+
+
+async def allow_file_forms(request: Request, visitor: MaybeVisitor) -> None:
+    """A signed-in visitor's form may hold a batch, if its route leaves the reading to a dependency."""
+    if visitor and request.headers.get("Content-Type", "").startswith("multipart/form-data"):
+        request.state.body_limit = MAX_ORDINARY_BYTES + MAX_BODY_BYTES
 
 
 class BodyLimit:
@@ -27,7 +32,7 @@ class BodyLimit:
             await self.app(scope, receive, send)
             return
         request = Request(scope)
-        request.state.body_limit = MAX_ORDINARY_BYTES + (MAX_BODY_BYTES if _is_file_form(request) else 0)
+        request.state.body_limit = MAX_ORDINARY_BYTES
         length = request.headers.get("Content-Length", "")
         declared, received = int(length) if length.isdecimal() else 0, 0
 
@@ -44,8 +49,3 @@ class BodyLimit:
             return message
 
         await self.app(scope, receive_within_limit, send)
-
-
-def _is_file_form(request: Request) -> bool:
-    multipart = request.headers.get("Content-Type", "").startswith("multipart/form-data")
-    return multipart and bool(session_token(request)) and not is_api(request)

@@ -29,7 +29,7 @@ def set_session_cookie(request: Request, response: Response, token: str) -> None
 
 
 def clear_session_cookie(response: Response) -> None:
-    response.delete_cookie(SESSION_COOKIE, httponly=True)
+    response.set_cookie(SESSION_COOKIE, max_age=0, httponly=True)
 
 
 def _visitor_if_any(request: Request, session: Transaction) -> Person | None:

@@ -26,12 +26,12 @@ _SAFE_TO_QUOTE = (AttributeError, FrozenDataError, ImportError, NameError, Templ
 logger = logging.getLogger(__name__)
 
 
-def handle_errors(app: FastAPI, error_page: ErrorPage | None = None) -> None:
+def handle_errors(app: FastAPI, error_page: ErrorPage) -> None:
     """The API answers with problem details, and the rest with `error_page`."""
 
     def answer(request: Request, error: Exception) -> Response:
         problem = problem_of(error)
-        if error_page and not is_api(request):
+        if not is_api(request):
             return error_page(request, problem)
         return problem_response(problem, error.headers if isinstance(error, HTTPException) else None)
 

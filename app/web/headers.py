@@ -7,9 +7,14 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.web.cookies import set_cookie
 from app.web.csrf import CSRF_COOKIE, new_csrf_cookie
 
+# The two style elements that plotly.js adds: an empty one that it fills by script, and its maps' styles.
+_PLOTLY_STYLES = (
+    "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=' "
+    "'sha256-ji27qzEtxXZW+7dun6UwjHXJ18e6WAin1VvNtkzIE/o='"
+)
 CONTENT_SECURITY_POLICY = (
     "default-src 'self'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; "
-    "form-action 'self'; frame-ancestors 'none'"
+    f"form-action 'self'; frame-ancestors 'none'; style-src 'self' {_PLOTLY_STYLES}"
 )
 _UNLESS_SET = {
     "Content-Security-Policy": CONTENT_SECURITY_POLICY,

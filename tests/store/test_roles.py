@@ -6,6 +6,7 @@ from sqlalchemy.exc import ProgrammingError
 from app.store.database import blinded, set_role
 from app.store.tables import Table
 from tests.support.postgres import connect_to
+from tests.support.world import open_world
 
 CLOSED = [name for name in Table.metadata.tables if name.startswith("closed.")]
 APPEND_ONLY = [*CLOSED, "record_version", "released_look", "plan_version", "batch"]
@@ -84,8 +85,9 @@ def test_only_an_unblinded_member_gets_the_unblinded_role(world):
             assert session.scalar(text("SELECT current_user")) == expected
 
 
-def test_one_databases_login_does_not_open_its_copy(world):
-    with world.copy() as other:
+def test_one_databases_login_does_not_open_its_copy(world, server_url):
+    world.database.engine.dispose()  # A database in use cannot be copied.
+    with open_world(server_url, world.owner_url.database, world.cast) as other:
         login = world.database.engine.url
         assert login.password != other.database.engine.url.password
         with pytest.raises(psycopg.OperationalError, match="permission denied for database"):

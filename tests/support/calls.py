@@ -1,14 +1,15 @@
 """A sound request for each of the application's routes, and the trial that they are tried on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fastapi.routing import iter_route_contexts
 
 from app.access.invitations import add_account
 from app.analysis.plan import parse_plan
+from app.pages.plan_form import form_of_plan
 from app.trials.trials import replace_plan
-from tests.support.cast import PLAN, SLUG, email_of
+from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
 from tests.support.world import TRIAL, as_csv, cgd_rows, record
 
 DOSES = {"Interferon": "50", "Placebo": "0", "Observation": "none"}
@@ -36,7 +37,13 @@ def discard_the_draft(world):
     ).raise_for_status()
 
 
+def form(status=200, **data):
+    return Call({"data": data}, status=status)
+
+
 DRAFT = {"number": 2}
+DRAFT_ID = 3
+PLAN_FORM = form_of_plan(parse_plan(PLAN))
 
 CALLS = {
     "GET /healthz": Call(),
@@ -58,6 +65,39 @@ CALLS = {
     "GET /api/v1/trials/{slug}/looks": Call(),
     "GET /api/v1/trials/{slug}/looks/{number}": Call(),
     "GET /api/v1/trials/{slug}/looks/{number}/closed": Call(),
+    "GET /static/{name}": Call(path={"name": "lookout.css"}),
+    "GET /sign-in": Call(),
+    "POST /sign-in": form(303, email=email_of("blinded"), password=PASSWORD),
+    "POST /sign-out": form(303),
+    "GET /invitations/{token}": Call(),
+    "POST /invitations/{token}": form(303, password=PASSWORD, again=PASSWORD),
+    "GET /account": Call(),
+    "POST /account/password": form(current_password=PASSWORD, password="x" * 12, again="x" * 12),
+    "POST /account/tokens": form(),
+    "GET /": Call(),
+    "GET /trials/new": Call(),
+    "POST /trials/new": form(303, slug="third", title="A third", **PLAN_FORM),
+    "POST /plan-preview": form(**PLAN_FORM),
+    "GET /trials/{slug}": Call(),
+    "GET /trials/{slug}/plan": Call(),
+    # The staged trial has a released look, so its statistician is told that the plan is fixed.
+    "POST /trials/{slug}/plan": form(409, **PLAN_FORM),
+    "GET /trials/{slug}/closed": Call(),
+    "GET /trials/{slug}/looks": Call(),
+    "POST /trials/{slug}/looks": replace(form(303, cutoff=SECOND_CUTOFF), prepare=discard_the_draft),
+    "GET /trials/{slug}/looks/{number}/closed": Call(),
+    "POST /trials/{slug}/looks/{number}/release": replace(form(303, draft=DRAFT_ID), path=DRAFT),
+    "POST /trials/{slug}/looks/{number}/discard": replace(form(303, draft=DRAFT_ID, reason="No"), path=DRAFT),
+    "GET /trials/{slug}/data": Call(),
+    "POST /trials/{slug}/data/records": Call({"files": {"file": GUESSES}}),
+    "POST /trials/{slug}/data/allocations": Call({"files": {"file": GUESSES}}),
+    "POST /trials/{slug}/data/corrections": form(subject="001", arm="Placebo", reason="Checked"),
+    "GET /trials/{slug}/people": Call(),
+    "POST /trials/{slug}/people": form(email="new@example.org", role="member"),
+    "POST /trials/{slug}/people/remove": form(303, email=email_of("member")),
+    "GET /trials/{slug}/feeds": Call(),
+    "POST /trials/{slug}/feeds": form(name="Randomisation"),
+    "POST /trials/{slug}/feeds/{feed_id}/revoke": form(303),
 }
 
 

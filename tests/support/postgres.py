@@ -7,6 +7,7 @@ import psycopg
 from psycopg.sql import SQL, Identifier
 
 from app.store.roles import Roles
+from app.store.tables import Table
 
 
 def connect_to(url):
@@ -29,3 +30,26 @@ def scratch_database(server_url, template="template0"):
             server.execute(SQL("DROP DATABASE {}").format(Identifier(name)))
             roles = SQL(", ").join(map(Identifier, vars(Roles.of_database(oid)).values()))
             server.execute(SQL("DROP ROLE IF EXISTS {}").format(roles))
+
+
+@contextmanager
+def rows_restored(owner):
+    """Put every table's rows, and every sequence, back as they were."""
+    tables = [table.fullname for table in Table.metadata.sorted_tables]
+    sequences = owner.execute(
+        "SELECT schemaname || '.' || sequencename, coalesce(last_value, 1), last_value IS NOT NULL"
+        " FROM pg_sequences"
+    ).fetchall()
+    cursor, rows = owner.cursor(), {}
+    for table in tables:
+        with cursor.copy(f"COPY {table} TO STDOUT") as copy:
+            rows[table] = b"".join(copy)
+    try:
+        yield
+    finally:
+        with owner.transaction():
+            owner.execute(";".join(f"DELETE FROM {table}" for table in reversed(tables)))
+            for table in filter(rows.get, tables):
+                with cursor.copy(f"COPY {table} FROM STDIN") as copy:
+                    copy.write(rows[table])
+            cursor.executemany("SELECT setval(%s, %s, %s)", sequences)

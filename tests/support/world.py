@@ -16,7 +16,7 @@ from app.store.database import connect
 from app.web.cookies import SESSION_COOKIE
 from app.web.csrf import CSRF_COOKIE, CSRF_FIELD, token_for_cookie
 from tests.support.cast import SLUG
-from tests.support.postgres import connect_to, scratch_database
+from tests.support.postgres import connect_to, rows_restored, scratch_database
 
 TRIAL = f"/api/v1/trials/{SLUG}"
 CGD = (Path(app.__file__).parent / "demo" / "cgd.csv").read_bytes()
@@ -39,8 +39,7 @@ def record(subject="001", **fields):
 
 
 class World:
-    def __init__(self, server_url, owner_url, database, client, cast):
-        self.server_url = server_url
+    def __init__(self, owner_url, database, client, cast):
         self.owner_url = owner_url
         self.database = database
         self.client = client
@@ -102,10 +101,11 @@ class World:
             )
             return {name: sorted(owner.execute(f"SELECT t::text FROM {name} t")) for (name,) in tables}
 
-    def copy(self):
-        """`with world.copy() as scratch`: the same state, in a database of its own."""
-        self.database.engine.dispose()
-        return open_world(self.server_url, self.owner_url.database, self.cast)
+    @contextmanager
+    def undone(self):
+        """Whatever the block writes is taken back, which is far quicker than a new database."""
+        with connect_to(self.owner_url) as owner, rows_restored(owner):
+            yield self
 
     def _request(self, method, path, headers, **request):
         self.client.cookies.clear()
@@ -117,4 +117,4 @@ def open_world(server_url, template, cast):
     with scratch_database(server_url, template) as url, connect(url) as database:
         application = create_app(database, Settings(database_url=None, base_url=None))
         with TestClient(application, follow_redirects=False) as client:
-            yield World(server_url, url, database, client, cast)
+            yield World(url, database, client, cast)

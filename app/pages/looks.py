@@ -1,0 +1,62 @@
+"""Requesting a look."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.pages.forms import Text, typed_date
+from app.pages.render import Attempt, page, redirect
+from app.store import clock
+from app.trials.allocations import data_summary
+from app.trials.closed_view import closed_view
+from app.trials.looks import request_look
+from app.web.cookies import Visitor, visitor_may
+from app.web.problems import Problem
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/looks")
+OwnTrial = Annotated[Trial, visitor_may(Right.REQUEST_LOOK)]
+
+
+@router.get("")
+def look_form(request: Request, session: Transaction, visitor: Visitor, trial: OwnTrial) -> Response:
+    return _form(request, session, visitor, trial)
+
+
+@router.post("")
+def draft_look(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: OwnTrial,
+    cutoff: Text = "",
+    final: Annotated[bool, Form()] = False,
+) -> Response:
+    with Attempt(session) as attempt:
+        result = request_look(session, visitor, trial, typed_date("cutoff", cutoff), final=final)
+        return redirect(f"/trials/{trial.slug}/looks/{result.number}/closed")
+    return _form(request, session, visitor, trial, attempt.problem, cutoff, final)
+
+
+def _form(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: Trial,
+    problem: Problem | None = None,
+    cutoff: str = "",
+    final: bool = False,
+) -> Response:
+    return page(
+        request,
+        "trial/request_look.html",
+        problem,
+        trial=trial,
+        view=closed_view(session, visitor, trial),
+        summary=data_summary(session, visitor, trial),
+        today=clock.today(),
+        cutoff=cutoff,
+        final=final,
+    )

@@ -1,0 +1,99 @@
+"""From the plan form's text to a plan, and back."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from app.analysis.plan import Plan, PlanError, parse_plan
+from app.pages.plan_fields import FIELDS, PlanField
+from app.web.problems import Fault, Problem
+
+NEW_PLAN = {field.name: field.initial for field in FIELDS}
+_LABELS = {"slug": "Short name", "title": "Title"} | {field.name: field.label for field in FIELDS}
+
+
+def plan_of_form(form: Mapping[str, str]) -> Plan:
+    """Fields that the choices hide are left out, whatever they hold."""
+    plan: dict[str, Any] = {"arms": {}, "boundary": {}}
+    shown: dict[str, str] = {}
+    for field in FIELDS:
+        if not all(shown.get(name) in values for name, values in field.when.items()):
+            continue
+        text = shown[field.name] = form.get(field.name, "").strip()
+        if text and not field.only_on_form:
+            *parents, leaf = field.name.split(".")
+            part = plan
+            for parent in parents:
+                part = part.setdefault(parent, {})
+            part[leaf] = _parsed(field, text)
+        elif field.required and not text:
+            raise PlanError([(field.name, "is required")])
+    try:
+        return parse_plan(plan)
+    except PlanError as error:
+        raise PlanError([(_field_of(path), reason) for path, reason in error.problems]) from None
+
+
+def form_of_plan(plan: Plan) -> dict[str, str]:
+    stored = plan.model_dump(mode="json", exclude_none=True)
+    form = {}
+    for field in FIELDS:
+        if field.only_on_form:
+            chosen = (option for option in field.options if _value_at(stored, option) is not None)
+            form[field.name] = next(chosen, field.initial)
+        else:
+            form[field.name] = _written(field, _value_at(stored, field.name))
+    return form
+
+
+def in_form_words(problem: Problem) -> Problem:
+    """Name the fields as the form labels them."""
+    if not problem.errors:
+        return problem
+    faults = [
+        Fault(field=_LABELS.get(fault.field or "", fault.field), message=fault.message)
+        for fault in problem.errors
+    ]
+    return problem.model_copy(update={"errors": faults})
+
+
+def _field_of(path: str) -> str:
+    """An error about a list's item belongs to the list's field."""
+    return re.sub(r"(\.\d+)+$", "", path)
+
+
+def _parsed(field: PlanField, text: str) -> object:
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    if field.kind == "names":
+        return lines
+    if field.kind == "numbers":
+        return _numbers(text)
+    if field.kind == "points":
+        return [_numbers(line) for line in lines]
+    return text
+
+
+def _numbers(text: str) -> list[str]:
+    return [word for word in re.split(r"[\s,;]+", text) if word]
+
+
+def _written(field: PlanField, value: Any) -> str:
+    if value is None:
+        return ""
+    if field.kind == "names":
+        return "\n".join(value)
+    if field.kind == "points":
+        return "\n".join(", ".join(map(_text, point)) for point in value)
+    return ", ".join(map(_text, value)) if field.kind == "numbers" else _text(value)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _value_at(stored: Any, path: str) -> Any:
+    for step in path.split("."):
+        stored = stored.get(step) if stored else None
+    return stored

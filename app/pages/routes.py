@@ -1,0 +1,13 @@
+"""All the pages. Every form is checked for CSRF."""
+
+from fastapi import APIRouter, Depends
+
+from app.pages import account, assets, closed, data, feeds, looks, people, plans, sign_in, trials
+from app.web.body_limit import allow_file_forms
+from app.web.csrf import check_csrf
+
+router = APIRouter(include_in_schema=False)
+router.include_router(assets.router)
+# The plans come before the trials, so that /trials/new is not taken for a trial.
+for module in (sign_in, account, plans, trials, closed, looks, data, people, feeds):
+    router.include_router(module.router, dependencies=[Depends(allow_file_forms), Depends(check_csrf)])

@@ -1,0 +1,73 @@
+"""Signing in and out, and accepting an invitation."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Query, Request, Response
+
+from app.access import sessions
+from app.access.errors import NotSignedInError
+from app.access.invitations import accept_invitation, read_invitation
+from app.access.text import FieldError
+from app.pages.forms import Text
+from app.pages.render import Attempt, page, redirect
+from app.web.cookies import clear_session_cookie, session_token, set_session_cookie
+from app.web.problems import problem_of
+from app.web.transaction import Transaction
+
+router = APIRouter()
+
+_OWN_PAGE = re.compile(r"(/[\w-]+)+", re.ASCII)
+
+
+@router.get("/sign-in")
+def sign_in_form(request: Request, wanted: Annotated[str, Query(alias="next")] = "/") -> Response:
+    return page(request, "sign_in.html", email="", wanted=wanted)
+
+
+@router.post("/sign-in")
+def sign_in(
+    request: Request,
+    session: Transaction,
+    email: Text = "",
+    password: Text = "",
+    wanted: Annotated[str, Form(alias="next")] = "/",
+) -> Response:
+    try:
+        token = sessions.sign_in(session, email, password)
+    except NotSignedInError as error:
+        return page(request, "sign_in.html", problem_of(error), email=email, wanted=wanted)
+    return _signed_in(request, session, token, wanted if _OWN_PAGE.fullmatch(wanted) else "/")
+
+
+@router.post("/sign-out")
+def sign_out(request: Request, session: Transaction) -> Response:
+    sessions.sign_out(session, session_token(request))
+    response = redirect("/sign-in")
+    clear_session_cookie(response)
+    return response
+
+
+@router.get("/invitations/{token}")
+def invitation_form(request: Request, session: Transaction, token: str) -> Response:
+    return page(request, "invitation.html", invitation=read_invitation(session, token))
+
+
+@router.post("/invitations/{token}")
+def accept(
+    request: Request, session: Transaction, token: str, password: Text = "", again: Text = ""
+) -> Response:
+    invitation = read_invitation(session, token)
+    with Attempt(session) as attempt:
+        if invitation.sets_password and again != password:
+            raise FieldError("password", "was not typed the same way twice")
+        invited = accept_invitation(session, token, password)
+        return _signed_in(request, session, sessions.sign_in(session, invited.email, password), "/")
+    return page(request, "invitation.html", attempt.problem, invitation=invitation)
+
+
+def _signed_in(request: Request, session: Transaction, token: str, path: str) -> Response:
+    sessions.sign_out(session, session_token(request))
+    response = redirect(path)
+    set_session_cookie(request, response, token)
+    return response

@@ -1,0 +1,25 @@
+// Asks before what cannot be undone, shows that long work is under way, and copies secrets.
+
+document.addEventListener("submit", (event) => {
+  const { confirm: question, busy } = event.target.dataset;
+  if (question && !confirm(question)) {
+    event.preventDefault();
+  } else if (busy) {
+    const button = event.submitter;
+    const label = button.textContent;
+    button.textContent = busy;
+    button.disabled = true;
+    const restore = () => Object.assign(button, { textContent: label, disabled: false });
+    addEventListener("pageshow", restore, { once: true });
+  }
+});
+
+for (const button of document.querySelectorAll("[data-copy]")) {
+  button.addEventListener("click", async () => {
+    const input = button.parentElement.querySelector("input");
+    input.select();
+    if (!navigator.clipboard) return; // Plain HTTP has none; the text is selected all the same.
+    await navigator.clipboard.writeText(input.value);
+    button.textContent = "Copied";
+  });
+}

@@ -1,0 +1,41 @@
+// Shows the fields that the choices call for, and previews the boundaries as the plan is typed.
+
+const form = document.getElementById("plan");
+const preview = document.getElementById("preview");
+let pause;
+let latest = 0;
+
+function showRelevantFields() {
+  const shown = {};
+  for (const field of form.querySelectorAll("[data-when]")) {
+    const conditions = Object.entries(JSON.parse(field.dataset.when));
+    const control = field.querySelector("[name]");
+    field.hidden = !conditions.every(([name, values]) => values.includes(shown[name]));
+    if (!field.hidden) shown[control.name] = control.value;
+  }
+  for (const section of form.querySelectorAll("fieldset:has(.field)")) {
+    section.hidden = !section.querySelector(".field:not([hidden])");
+  }
+}
+
+async function refreshPreview() {
+  const request = ++latest;
+  preview.setAttribute("aria-busy", true);
+  const body = new URLSearchParams(new FormData(form));
+  const answer = await fetch("/plan-preview", { method: "POST", body, redirect: "error" }).catch(() => null);
+  const html = answer?.ok && (await answer.text());
+  if (request !== latest) return;
+  preview.querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
+  if (html) preview.innerHTML = html;
+  else preview.textContent = "The preview could not be made. You may need to sign in again.";
+  preview.removeAttribute("aria-busy");
+  drawCharts(preview);
+}
+
+form.addEventListener("input", () => {
+  showRelevantFields();
+  clearTimeout(pause);
+  pause = setTimeout(refreshPreview, 250);
+});
+showRelevantFields();
+refreshPreview();

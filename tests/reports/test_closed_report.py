@@ -1,0 +1,81 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from app.analysis.look import analyze
+from app.reports import numbers
+from app.reports.closed_report import closed_report
+from app.reports.figure import Line
+from app.reports.plotly_figure import to_plotly
+from app.reports.standing import standing
+from app.store.frozen import freeze
+from tests.builders import SPENDING, case_inputs, from_r, make_plan, make_records, on_day, simulated_records
+
+
+def report_of(plan, records, cutoffs):
+    frozen = {"plan": plan, "digest": freeze(records)[1], "load_records": lambda: records}
+    return closed_report([SimpleNamespace(result=look, **frozen) for look in analyze(plan, records, cutoffs)])
+
+
+def line(figure, name):
+    return next(layer for layer in figure.layers if isinstance(layer, Line) and layer.name.startswith(name))
+
+
+def test_the_curve_and_numbers_at_risk_agree_with_survfit():
+    tied, expected = from_r("core")["tied"], from_r("core")["treated_curve"]
+    arms = ["T" if treated else "C" for treated in tied["treated"]]
+    records = make_records([0] * len(arms), tied["time"], tied["event"], arms)
+    figure = report_of(make_plan(), records, [on_day(50)]).curves
+    curve = line(figure, "T:")
+    shown = np.array(curve.y)[np.searchsorted(curve.x, expected["time"], side="right") - 1]
+    assert shown == pytest.approx(expected["survival"])
+    at_risk = dict(zip(figure.x.ticks, figure.at_risk[0].counts, strict=True))
+    assert [at_risk[time] for time in expected["time"]] == expected["at_risk"]
+
+
+def test_the_path_passes_through_every_look():
+    plan, records, cutoffs = case_inputs("core-cgd-stratified-overrun")
+    path = line(report_of(plan, records, cutoffs).boundaries["By date"], "Path")
+    for look in analyze(plan, records, cutoffs):
+        assert path.y[path.x.index(look.cutoff)] == look.z
+
+
+def test_the_planned_boundary_is_what_a_look_there_would_get():
+    records = make_records([0] * 200, range(1, 201), [1] * 200, ["T", "C"] * 100)
+    plan = make_plan({**SPENDING, "planned": [0.3, 0.6, 1], "correlation": "events"})
+    ahead = line(report_of(plan, records, [on_day(28)]).boundaries["By information"], "Planned ahead")
+    assert ahead.x == pytest.approx([0.28, 0.6, 1])
+    assert ahead.y == pytest.approx(
+        [look.upper for look in analyze(plan, records, list(map(on_day, (28, 60, 100))))]
+    )
+
+
+@pytest.mark.parametrize("days", [[-5], [0], [-5, 0, 200], [5000, 5001]])
+@pytest.mark.parametrize(
+    "rule", [{**SPENDING, "max_events": 500}, {"method": "exit_probabilities", "alphas": [0.01] * 4}]
+)
+def test_looks_with_nothing_to_show_still_draw(rule, days):
+    report = report_of(make_plan(rule), simulated_records(1), [on_day(day) for day in days])
+    for figure in report.boundaries.values():
+        assert figure.x.limits[0] < figure.x.limits[1]
+        assert json.dumps(to_plotly(figure), allow_nan=False)
+
+
+def test_the_curves_do_not_grow_with_the_trial():
+    report = report_of(make_plan(), simulated_records(1, patients=20_000), [on_day(3000)])
+    assert 200 < len(line(report.curves, "T:").x) <= 402
+
+
+def test_an_earlier_crossing_is_not_forgotten():
+    inputs = case_inputs("core-vacurg-5y-a")
+    assert standing(inputs[0], analyze(*inputs)) == (
+        "At the final look (1 Jan 1980) the trial is within its boundaries, and the data lean towards "
+        "Placebo; it crossed the harm boundary at look 2."
+    )
+
+
+def test_rounding_hides_neither_a_crossing_nor_unfinished_progress():
+    assert numbers.places_apart(2.3064, 2.3069, None) == 3
+    assert numbers.percent(0.996) == ">99%"
