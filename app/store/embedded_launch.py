@@ -17,7 +17,7 @@ from app.errors import LookoutError
 # The newer of the two that the package ships: it is supported for longer, checksums its pages,
 # and has a Unicode locale of its own.
 MAJOR_VERSION = "18"
-FALLBACK_USER = "nobody"
+UNPRIVILEGED_USER = "nobody"
 _PR_SET_PDEATHSIG = 1
 
 
@@ -75,19 +75,25 @@ def _user_namespace() -> list[str]:
     """A prefix under which root looks like an ordinary user and keeps its files, if the system allows it."""
     if (unshare := shutil.which("unshare")) is None:
         return []
-    prefix = [unshare, "--user", "--map-user=1000", "--map-group=1000"]
+    # initdb looks its user up, so the number must be one that this system has.
+    user = _unprivileged_user()
+    prefix = [unshare, "--user", f"--map-user={user.pw_uid}", f"--map-group={user.pw_gid}"]
     trial = subprocess.run([*prefix, program_path("postgres"), "--version"], capture_output=True, check=False)
     return prefix if trial.returncode == 0 else []
 
 
-def _hand_over(folder: Path) -> None:
+def _unprivileged_user() -> pwd.struct_passwd:
     try:
-        user = pwd.getpwnam(FALLBACK_USER)
+        return pwd.getpwnam(UNPRIVILEGED_USER)
     except KeyError:
         raise LookoutError(
-            f"Postgres cannot run as root, and this system has no user {FALLBACK_USER}. "
+            f"Postgres cannot run as root, and this system has no user {UNPRIVILEGED_USER}. "
             "Run Lookout as an ordinary user, or set LOOKOUT_DATABASE_URL."
         ) from None
+
+
+def _hand_over(folder: Path) -> None:
+    user = _unprivileged_user()
     # The folder comes last: its owner says that the whole of it was handed over.
     for path in [*folder.rglob("*"), folder]:
         os.chown(path, user.pw_uid, user.pw_gid, follow_symlinks=False)

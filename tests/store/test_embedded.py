@@ -293,6 +293,15 @@ def test_the_callers_own_error_passes_through_and_the_server_stops(data_dir):
 
 
 @needs_root
+def test_root_keeps_its_files_and_appears_to_postgres_as_a_user_that_every_system_has(data_dir):
+    if cluster_in(data_dir).folder.stat().st_uid != 0:
+        pytest.skip("this system allows no user namespaces")
+    with embedded_postgres(data_dir) as url:
+        inside, outside, _ = sql(url, "SELECT pg_read_file('/proc/self/uid_map')").split()
+    assert (pwd.getpwuid(int(inside)).pw_name, outside) == ("nobody", "0")
+
+
+@needs_root
 def test_root_without_unshare_runs_postgres_as_nobody_under_a_private_folder(tmp_path, monkeypatch):
     # An installation that everyone can read, wherever the checkout lies.
     with tempfile.TemporaryDirectory() as public:
