@@ -36,7 +36,7 @@ create() {
 }
 
 install() {
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@"
+    "$venv/bin/python" -m pip install -qq --disable-pip-version-check "$@"
 }
 
 # The folder's path is part of it, because a moved checkout must be installed again.
