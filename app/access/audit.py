@@ -29,6 +29,8 @@ class Action(StrEnum):
     LOOK_DRAFTED = "look_drafted"
     LOOK_RELEASED = "look_released"
     LOOK_DISCARDED = "look_discarded"
+    OVERRUN_ANALYSED = "overrun_analysed"
+    OVERRUNS_READ = "overruns_read"
     CLOSED_VIEW_READ = "closed_view_read"
     CLOSED_LOOK_READ = "closed_look_read"
     DATA_SUMMARY_READ = "data_summary_read"

@@ -22,6 +22,7 @@ class Right(Enum):
     SEND_ALLOCATIONS = "send allocations"
     REVIEW_ALLOCATIONS = "review or correct allocations"
     REQUEST_LOOK = "request a look"
+    ANALYSE_OVERRUN = "request an overrun analysis"
     RELEASE_LOOK = "release or discard a draft"
     CHANGE_PLAN = "change the plan"
     MANAGE_MEMBERS = "manage members"

@@ -17,29 +17,56 @@ def analyze(
         list[str], typer.Option(metavar="DATE", help="A look's cut-off, as YYYY-MM-DD. Repeat for each look.")
     ],
     final: Annotated[bool, typer.Option("--final", help="The last look spends all the alpha left.")] = False,
+    details: Annotated[
+        bool,
+        typer.Option(
+            "--details", help="Add the last look's effect in time, periods of entry and reporting delay."
+        ),
+    ] = False,
+    overrun: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE", help="Analyse the data up to this date that followed the stopping look."
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
     """Compute looks on a file, with no server. The output is unblinded."""
+    from pydantic_core import to_jsonable_python
+
     from app.analysis import look
+    from app.analysis.details import look_details
+    from app.analysis.overrun import compute_overrun
     from app.analysis.plan_file import read_plan
     from app.intake.batch import read_records
 
-    cutoffs = [_cutoff(text) for text in at]
+    cutoffs = [_cutoff("--at", text) for text in at]
+    overrun_cutoff = None if overrun is None else _cutoff("--overrun", overrun)
     checked_plan = read_plan(_read(plan))
-    looks = look.analyze(checked_plan, read_records(_read(file), checked_plan), cutoffs, final=final)
+    records = read_records(_read(file), checked_plan)
+    looks = look.analyze(checked_plan, records, cutoffs, final=final)
+    past = [look.PastLook(result, lambda: records) for result in looks]
+    overran = compute_overrun(checked_plan, records, overrun_cutoff, past) if overrun_cutoff else None
+    found = look_details(checked_plan, records, cutoffs[-1]) if details else None
     if as_json:
-        print(json.dumps({"looks": [result.model_dump(mode="json") for result in looks]}, indent=2))
-    else:
-        from app.cli.look_table import print_looks
+        parts = {"looks": looks, "overrun": overran, "details": found}
+        print(json.dumps(to_jsonable_python({key: part for key, part in parts.items() if part}), indent=2))
+        return
+    from app.cli.look_table import print_looks
+    from app.cli.sections import print_details, print_overrun
 
-        print_looks(checked_plan, looks)
+    print_looks(checked_plan, looks)
+    if overran:
+        print_overrun(looks, overran)
+    if found:
+        print_details(checked_plan, looks[-1], found)
 
 
-def _cutoff(text: str) -> date:
+def _cutoff(option: str, text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
-        raise InvalidInputError(f"--at {text}: a cut-off is a date written as YYYY-MM-DD.") from None
+        raise InvalidInputError(f"{option} {text}: a cut-off is a date written as YYYY-MM-DD.") from None
 
 
 def _read(path: Path) -> bytes:

@@ -9,6 +9,8 @@ from app.access.trial import Trial
 from app.pages.forms import Text
 from app.pages.render import Attempt, page, redirect
 from app.reports.closed_report import closed_report
+from app.reports.details_report import frozen_details_report
+from app.reports.overrun_report import overrun_report
 from app.reports.plan_words import plan_in_words
 from app.trials.closed_view import closed_view
 from app.trials.looks import discard_look, release_look
@@ -70,8 +72,17 @@ def _closed_page(
     if number is None and not view.looks:
         return page(request, "trial/no_look.html", problem, trial=trial, view=view)
     look = view.looks[-1] if number is None else view.look(number)
-    report = closed_report(view.looks[: look.result.number])
-    words = plan_in_words(look.plan)
+    overruns = [overrun for overrun in view.overruns if overrun.stopping_look <= look.result.number]
     return page(
-        request, "trial/closed.html", problem, trial=trial, view=view, look=look, report=report, words=words
+        request,
+        "trial/closed.html",
+        problem,
+        trial=trial,
+        view=view,
+        look=look,
+        report=closed_report(view.looks[: look.result.number]),
+        details=frozen_details_report(look),
+        overruns=overruns,
+        overrun_report=overrun_report([past.result for past in view.released], overruns),
+        words=plan_in_words(look.plan),
     )

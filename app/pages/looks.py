@@ -1,4 +1,4 @@
-"""Requesting a look."""
+"""Requesting a look, or an overrun analysis."""
 
 from typing import Annotated
 
@@ -6,26 +6,28 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.analysis.overrun import stopping_look
 from app.pages.forms import Text, typed_date
 from app.pages.render import Attempt, page, redirect
 from app.store import clock
 from app.trials.allocations import data_summary
 from app.trials.closed_view import closed_view
 from app.trials.looks import request_look
+from app.trials.overruns import request_overrun
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
-router = APIRouter(prefix="/trials/{slug}/looks")
+router = APIRouter(prefix="/trials/{slug}")
 OwnTrial = Annotated[Trial, visitor_may(Right.REQUEST_LOOK)]
 
 
-@router.get("")
+@router.get("/looks")
 def look_form(request: Request, session: Transaction, visitor: Visitor, trial: OwnTrial) -> Response:
     return _form(request, session, visitor, trial)
 
 
-@router.post("")
+@router.post("/looks")
 def draft_look(
     request: Request,
     session: Transaction,
@@ -40,6 +42,20 @@ def draft_look(
     return _form(request, session, visitor, trial, attempt.problem, cutoff, final)
 
 
+@router.post("/overruns")
+def analyse_overrun(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: Annotated[Trial, visitor_may(Right.ANALYSE_OVERRUN)],
+    cutoff: Text = "",
+) -> Response:
+    with Attempt(session) as attempt:
+        request_overrun(session, visitor, trial, typed_date("cutoff", cutoff))
+        return redirect(f"/trials/{trial.slug}/closed#overrun")
+    return _form(request, session, visitor, trial, attempt.problem, overrun_cutoff=cutoff)
+
+
 def _form(
     request: Request,
     session: Transaction,
@@ -48,13 +64,17 @@ def _form(
     problem: Problem | None = None,
     cutoff: str = "",
     final: bool = False,
+    overrun_cutoff: str = "",
 ) -> Response:
+    view = closed_view(session, visitor, trial)
     return page(
         request,
         "trial/request_look.html",
         problem,
         trial=trial,
-        view=closed_view(session, visitor, trial),
+        view=view,
+        stopped=stopping_look(trial.plan, [look.result for look in view.released]),
+        overrun_cutoff=overrun_cutoff,
         summary=data_summary(session, visitor, trial),
         today=clock.today(),
         cutoff=cutoff,

@@ -46,12 +46,12 @@ class _FromRecords:
     curves: Figure | None
 
 
-def _content(look: FrozenLook) -> Hashable:
+def look_content(look: FrozenLook) -> Hashable:
     return look.digest, look.plan.model_dump_json(), look.result.model_dump_json()
 
 
 # A look never changes, so what is drawn from it is kept by its content.
-@cached(LRUCache(128), key=lambda looks: tuple(map(_content, looks)), lock=Lock())
+@cached(LRUCache(128), key=lambda looks: tuple(map(look_content, looks)), lock=Lock())
 def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
     """The report of the last of these looks, which are all the trial's looks up to it."""
     plan, results = looks[-1].plan, [look.result for look in looks]
@@ -66,7 +66,7 @@ def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
     )
 
 
-@cached(LRUCache(512), key=lambda look, since: (_content(look), since), lock=Lock())
+@cached(LRUCache(512), key=lambda look, since: (look_content(look), since), lock=Lock())
 def _from_records(look: FrozenLook, since: date | None) -> _FromRecords:
     cohort = cohort_at(look.plan, look.load_records(), look.result.cutoff)
     return _FromRecords(cohort.start, path_to_look(look.plan, cohort, since), curve_figure(look.plan, cohort))

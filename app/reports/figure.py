@@ -13,17 +13,21 @@ HARM = "#b0336f"
 INK = "#1c2733"
 MUTED = "#5b6875"
 FAINT = "#a9b4bf"
+NEUTRAL = "#f1f1ef"
 
 X = float | date
-AxisKind = Literal["number", "percent", "date", "count"]
+AxisKind = Literal["number", "percent", "date", "count", "ratio"]
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A ratio's axis is logarithmic. `labels` stand in for the ticks' numbers."""
+
     title: str
     limits: tuple[X, X] | None = None
     kind: AxisKind = "number"
     ticks: Sequence[float] | None = None
+    labels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,46 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Intervals:
+    """Estimates along x, each with a level bar from low to high, as in a forest plot."""
+
+    x: Sequence[float]
+    low: Sequence[float]
+    high: Sequence[float]
+    y: Sequence[float]
+    colour: str
+    hover: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Shade:
+    """A value on a heat map's key, and its colour. Values between two shades get a blend."""
+
+    value: float
+    colour: str
+    label: str
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """`values[row][column]` fills the cell between neighbouring edges, from below. None is left empty."""
+
+    x_edges: Sequence[X]
+    y_edges: Sequence[float]
+    values: Sequence[Sequence[float | None]]
+    # In increasing order of value.
+    shades: Sequence[Shade]
+    hover: Sequence[Sequence[str]] = ()
+
+
+@dataclass(frozen=True)
 class Caption:
-    """Words against the plot's right edge."""
+    """Words against an edge of the plot."""
 
     text: str
     place: Literal["top", "middle", "bottom"]
     colour: str
+    side: Literal["left", "right"] = "right"
 
 
 @dataclass(frozen=True)
@@ -75,7 +113,7 @@ class CountRow:
     colour: str
 
 
-Layer = Line | Points | Band | Caption
+Layer = Line | Points | Band | Intervals | HeatMap | Caption
 
 
 @dataclass(frozen=True)
@@ -86,3 +124,8 @@ class Figure:
     y: Axis
     layers: Sequence[Layer]
     at_risk: Sequence[CountRow] = ()
+
+
+def shortened(name: str) -> str:
+    """An arm's name for a margin. Its end is kept, since that is where two doses differ."""
+    return name if len(name) <= 14 else f"{name[:8]}…{name[-5:]}"

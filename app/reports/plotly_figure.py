@@ -1,11 +1,24 @@
 """A figure as the JSON that plotly.js draws."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from html import escape
 from typing import Any
 
-from app.reports.figure import INK, Axis, Band, Caption, Figure, Line, Points, X
+from app.reports.figure import (
+    INK,
+    Axis,
+    Band,
+    Caption,
+    Figure,
+    HeatMap,
+    Intervals,
+    Line,
+    Points,
+    X,
+    shortened,
+)
 
 Json = dict[str, Any]
 
@@ -33,6 +46,10 @@ def to_plotly(figure: Figure) -> Json:
             annotations.append(_caption(layer))
         elif isinstance(layer, Band):
             traces.append(_band(layer))
+        elif isinstance(layer, Intervals):
+            traces += _intervals(layer)
+        elif isinstance(layer, HeatMap):
+            traces.append(_heat_map(layer))
         else:
             trace = _line(layer) if isinstance(layer, Line) else _points(layer)
             name = _plain(layer.name)
@@ -76,6 +93,12 @@ def _axis(axis: Axis) -> Json:
         drawn["range"] = _values(axis.limits)
     if axis.ticks is not None:
         drawn["tickvals"] = _values(axis.ticks)
+    if axis.labels:
+        drawn |= {"ticktext": [_plain(label) for label in axis.labels], "automargin": True, "zeroline": False}
+    if axis.kind == "ratio":
+        drawn["type"] = "log"
+        if axis.limits:
+            drawn["range"] = [math.log10(limit) for limit in drawn["range"]]
     if axis.kind == "percent":
         drawn["tickformat"] = ".0%"
     if axis.kind == "count":
@@ -111,14 +134,50 @@ def _band(band: Band) -> Json:
     }
 
 
+def _intervals(bars: Intervals) -> list[Json]:
+    # A null lifts the pen between bars.
+    ends = [end for pair in zip(bars.low, bars.high, strict=True) for end in (*_values(pair), None)]
+    heights = [height for y in bars.y for height in (y, y, None)]
+    line = {"mode": "lines", "line": {**_LINES["solid"], "color": bars.colour}, "hoverinfo": "skip"}
+    dots = _points(Points("", bars.x, bars.y, bars.colour, hover=bars.hover))
+    return [
+        {**line, "x": ends, "y": heights, "showlegend": False},
+        {**dots, "x": _values(bars.x), "y": _values(bars.y), "showlegend": False},
+    ]
+
+
+def _heat_map(heat: HeatMap) -> Json:
+    lowest, highest = heat.shades[0].value, heat.shades[-1].value
+    return {
+        "type": "heatmap",
+        "x": _values(heat.x_edges),
+        "y": _values(heat.y_edges),
+        "z": [[None if value is None else float(f"{value:.4g}") for value in row] for row in heat.values],
+        "zmin": lowest,
+        "zmax": highest,
+        "colorscale": [[(shade.value - lowest) / (highest - lowest), shade.colour] for shade in heat.shades],
+        "colorbar": {
+            "tickvals": [shade.value for shade in heat.shades],
+            "ticktext": [_plain(shade.label) for shade in heat.shades],
+            "thickness": 14,
+            "outlinewidth": 0,
+            "len": 0.9,
+        },
+        "hovertext": [[_plain(text) for text in row] for row in heat.hover],
+        "hoverinfo": "text" if heat.hover else "skip",
+        "hoverongaps": False,
+    }
+
+
 def _note(text: str, colour: str, **place: Any) -> Json:
     return {"text": _plain(text), "font": {"color": colour}, "showarrow": False, "yref": "paper", **place}
 
 
 def _caption(caption: Caption) -> Json:
     height, anchor = _HEIGHTS[caption.place]
+    x = 0.99 if caption.side == "right" else 0.01
     return _note(
-        caption.text, caption.colour, xref="paper", x=0.99, xanchor="right", y=height, yanchor=anchor
+        caption.text, caption.colour, xref="paper", x=x, xanchor=caption.side, y=height, yanchor=anchor
     )
 
 
@@ -129,8 +188,7 @@ def _at_risk(figure: Figure) -> list[Json]:
     for index, row in enumerate([None, *figure.at_risk]):
         height = {"y": 0, "yanchor": "top", "yshift": 8 - _AXIS_HEIGHT - _ROW_HEIGHT * index}
         name, colour = (row.name, row.colour) if row else ("Number at risk", INK)
-        name = name if len(name) <= 14 else f"{name[:8]}…{name[-5:]}"
-        notes.append(_note(name, colour, xref="paper", x=0, xanchor="right", xshift=-24, **height))
+        notes.append(_note(shortened(name), colour, xref="paper", x=0, xanchor="right", xshift=-24, **height))
         if row:
             counts = zip(figure.x.ticks or (), row.counts, strict=True)
             notes += [_note(f"{count:,}", colour, x=tick, **height) for tick, count in counts]

@@ -1,11 +1,13 @@
 """Cox's hazard ratio of treatment against control, with Efron's handling of ties."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import expit, ndtri
+from scipy.special import chdtrc, expit, ndtri
 
 from app.stats.arrays import Floats
 from app.stats.risk_sets import RiskSets, Strata, risk_sets
@@ -18,7 +20,6 @@ _LARGEST_LOG_RATIO = 100.0
 class CoxFit:
     log_hazard_ratio: float
     standard_error: float
-    log_likelihood: float
 
     @property
     def hazard_ratio(self) -> float:
@@ -30,6 +31,13 @@ class CoxFit:
             raise ValueError("level must lie between 0 and 1")
         margin = ndtri((1 + level) / 2) * self.standard_error
         return float(np.exp(self.log_hazard_ratio - margin)), float(np.exp(self.log_hazard_ratio + margin))
+
+
+@dataclass(frozen=True)
+class Heterogeneity:
+    chi_square: float
+    degrees_of_freedom: int
+    p_value: float
 
 
 def cox_hazard_ratio(
@@ -51,32 +59,58 @@ def cox_hazard_ratio(
 
 def cox_fit(strata: Strata) -> CoxFit | None:
     """Maximise the partial likelihood of Efron (1977), with a baseline hazard for each stratum."""
-    if not strata:
+    return _Likelihood.of(strata.values()).maximum()
+
+
+def cox_heterogeneity(groups: Sequence[Strata]) -> Heterogeneity | None:
+    """The score test that groups share one hazard ratio, each stratum of each with its own baseline.
+
+    Unlike Wald's test it keeps a group whose events are all in one arm, which may be the one that differs.
+    None without a common ratio, or two groups that compare the arms.
+    """
+    common = _Likelihood.of(sets for strata in groups for sets in strata.values()).maximum()
+    likelihoods = [_Likelihood.of(strata.values()) for strata in groups]
+    informative = [likelihood for likelihood in likelihoods if likelihood.log_odds.size]
+    if common is None or len(informative) < 2:
         return None
-    control, treated = np.concatenate([_efron_risk_sets(sets) for sets in strata.values()], axis=1)
-    treated_events = sum(float(sets.treated_events.sum()) for sets in strata.values())
-    # An event with only one arm at risk says nothing of the ratio.
-    contested = (control > 0) & (treated > 0)
-    contested_treated_events = treated_events - np.count_nonzero(control == 0)
-    if not 0 < contested_treated_events < np.count_nonzero(contested):
-        return None
-    log_odds = np.log(treated[contested] / control[contested])
-
-    def score(log_ratio: float) -> float:
-        return float(contested_treated_events - expit(log_ratio + log_odds).sum())
-
-    estimate = float(brentq(score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, xtol=1e-13))
-    treated_share = expit(estimate + log_odds)
-    information = float(treated_share @ (1 - treated_share))
-    log_likelihood = estimate * treated_events - np.log(control + treated * np.exp(estimate)).sum()
-    return CoxFit(estimate, information**-0.5, float(log_likelihood))
+    at = common.log_hazard_ratio
+    chi_square = sum(group.score(at) ** 2 / group.information(at) for group in informative)
+    degrees = len(informative) - 1
+    return Heterogeneity(chi_square, degrees, float(chdtrc(degrees, chi_square)))
 
 
-def _efron_risk_sets(sets: RiskSets) -> Floats:
-    """Each arm's number at risk for each event. The k-th of d tied events finds k/d of them gone."""
-    ties = sets.events.astype(np.int64)
-    row = np.repeat(np.arange(len(ties)), ties)
-    gone = (np.arange(len(row)) - (ties.cumsum() - ties)[row]) / ties[row]
-    control = sets.control_at_risk[row] - gone * sets.control_events[row]
-    treated = sets.treated_at_risk[row] - gone * sets.treated_events[row]
-    return np.stack([control, treated])
+@dataclass(frozen=True)
+class _Likelihood:
+    """Of the events with both arms at risk. The others say nothing of the ratio."""
+
+    treated_events: int
+    # For each event, that it falls on treatment if the ratio is 1.
+    log_odds: Floats
+
+    @classmethod
+    def of(cls, strata: Iterable[RiskSets]) -> Self:
+        treated_events, log_odds = 0, [np.empty(0)]
+        for sets in strata:
+            contested = (sets.control_at_risk > 0) & (sets.treated_at_risk > 0)
+            treated_events += int(sets.treated_events[contested].sum())
+            ties = np.where(contested, sets.events, 0).astype(np.int64)
+            row = np.repeat(np.arange(len(ties)), ties)
+            # Efron: the k-th of d tied events finds k/d of each of them gone from the risk set.
+            gone = (np.arange(len(row)) - (ties.cumsum() - ties)[row]) / ties[row]
+            control = sets.control_at_risk[row] - gone * sets.control_events[row]
+            treated = sets.treated_at_risk[row] - gone * sets.treated_events[row]
+            log_odds.append(np.log(treated / control))
+        return cls(treated_events, np.concatenate(log_odds))
+
+    def score(self, log_ratio: float) -> float:
+        return float(self.treated_events - expit(log_ratio + self.log_odds).sum())
+
+    def information(self, log_ratio: float) -> float:
+        treated_share = expit(log_ratio + self.log_odds)
+        return float(np.sum(treated_share * (1 - treated_share)))
+
+    def maximum(self) -> CoxFit | None:
+        if not 0 < self.treated_events < len(self.log_odds):
+            return None
+        estimate = float(brentq(self.score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, xtol=1e-13))
+        return CoxFit(estimate, self.information(estimate) ** -0.5)

@@ -8,5 +8,9 @@ def now() -> datetime:
 
 
 def today() -> date:
+    return day_of(now())
+
+
+def day_of(moment: datetime) -> date:
     """The date in the server's time zone."""
-    return now().astimezone().date()
+    return moment.astimezone().date()

@@ -96,6 +96,8 @@ class Look(Table):
     software_version: Mapped[str]
     frozen_records: Mapped[bytes] = mapped_column(deferred=True)
     digest: Mapped[str]
+    # The day the endpoint's first records arrived: events before it say nothing of reporting delay.
+    first_delivery: Mapped[date]
     result: Mapped[dict[str, Any]]
     # Kept apart from the result, which must follow from the frozen records alone.
     data_warnings: Mapped[list[str]]
@@ -114,6 +116,30 @@ class LookDecision(Table):
     reason: Mapped[str | None]
     decided_by: Mapped[AccountId]
     decided_at: Mapped[datetime]
+
+
+class Overrun(Table):
+    """An analysis of the data that came after a look at which the trial could stop. It changes no look."""
+
+    __tablename__ = "overrun"
+    __table_args__ = (
+        ForeignKeyConstraint(["trial_id", "plan_version"], ["plan_version.trial_id", "plan_version.version"]),
+        CLOSED,
+    )
+
+    trial_id: Mapped[Key]
+    number: Mapped[Key]
+    stopping_look_id: Mapped[int] = mapped_column(ForeignKey("closed.look.id"))
+    method: Mapped[str]
+    cutoff: Mapped[date]
+    plan_version: Mapped[int]
+    software_version: Mapped[str]
+    frozen_records: Mapped[bytes] = mapped_column(deferred=True)
+    digest: Mapped[str]
+    result: Mapped[dict[str, Any]]
+    data_warnings: Mapped[list[str]]
+    created_by: Mapped[AccountId]
+    created_at: Mapped[datetime]
 
 
 class AuditEntry(Table):

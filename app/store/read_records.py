@@ -1,13 +1,14 @@
 """Reading a trial's current records with their arms and covariates. Only the unblinded role can."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.records import Records, Texts, texts
+from app.store import clock
 from app.store.database import driver
 from app.store.tables import Batch
 
@@ -41,6 +42,10 @@ SELECT array_agg(endpoint), array_agg(subject){columns} FROM (
 ) AS latest
 """
 _COVARIATES_PER_QUERY = 50
+_FIRST_DELIVERY = """
+SELECT received_at FROM batch
+WHERE id = (SELECT min(batch_id) FROM record_version WHERE trial_id = %s AND endpoint = %s)
+"""
 _CONFLICTS = """
 SELECT conflict.subject, held.arm, conflict.arm,
     coalesce(feed.name, account.email, batch.sender), batch.received_at
@@ -80,6 +85,12 @@ def current_records(session: Session, trial_id: int) -> Records:
         covariates=_covariates(session, trial_id, [endpoint, subject]),
         event_received=np.array(received, dtype="datetime64[D]"),
     )
+
+
+def first_delivery(session: Session, trial_id: int, endpoint: str) -> date:
+    """The day that the first record of an endpoint arrived. There must be one."""
+    [(received_at,)] = _fetch(session, _FIRST_DELIVERY, trial_id, endpoint)
+    return clock.day_of(received_at)
 
 
 def open_conflicts(session: Session, trial_id: int) -> list[Conflict]:

@@ -32,6 +32,7 @@ UNBLINDED_PRIVILEGES = {
     "closed.covariate_version": "SELECT",
     "closed.look": "SELECT, INSERT",
     "closed.look_decision": "SELECT, INSERT",
+    "closed.overrun": "SELECT, INSERT",
     "closed.audit_entry": "SELECT",
 }
 

@@ -17,6 +17,7 @@ from app.analysis.result import LookResult
 from app.store.closed_tables import Look, LookDecision
 from app.store.tables import Account, PlanVersion
 from app.trials.look_history import look_history, records_loader, shown_result
+from app.trials.overruns import ClosedOverrun, stored_overruns
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class ClosedLook:
     plan_version: int
     software_version: str
     digest: str
+    first_delivery: date
     created_at: datetime
     released_at: datetime | None
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
@@ -48,6 +50,7 @@ class ClosedView:
     # For the statistician only.
     draft: ClosedLook | None
     discarded: list[DiscardedDraft]
+    overruns: list[ClosedOverrun]
 
     @property
     def looks(self) -> list[ClosedLook]:
@@ -62,6 +65,8 @@ class ClosedView:
 def closed_view(session: Session, actor: Actor, trial: Trial) -> ClosedView:
     view = _visible(session, actor, trial)
     audit(session, actor, Action.CLOSED_VIEW_READ, trial.id, looks=[look.id for look in view.looks])
+    if view.overruns:
+        audit(session, actor, Action.OVERRUNS_READ, trial.id, overruns=[one.number for one in view.overruns])
     return view
 
 
@@ -79,6 +84,7 @@ def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
         released=[_closed(session, look, decision.decided_at) for look, decision in history.released],
         draft=_closed(session, draft, released_at=None) if draft else None,
         discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
+        overruns=stored_overruns(session, trial.id),
     )
 
 
@@ -90,6 +96,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
         plan_version=look.plan_version,
         software_version=look.software_version,
         digest=look.digest,
+        first_delivery=look.first_delivery,
         created_at=look.created_at,
         released_at=released_at,
         load_records=records_loader(session, look),

@@ -7,9 +7,10 @@ from functools import cache
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.analysis.look import PastLook
 from app.analysis.records import Records
 from app.analysis.result import LookResult
-from app.store.closed_tables import Look, LookDecision
+from app.store.closed_tables import Look, LookDecision, Overrun
 from app.store.frozen import thaw
 
 
@@ -37,7 +38,14 @@ def records_loader(session: Session, look: Look) -> Callable[[], Records]:
     return cache(lambda: thaw(*session.execute(query).one()))
 
 
-def shown_result(look: Look) -> LookResult:
+def past_looks(session: Session, history: LookHistory) -> list[PastLook]:
+    return [
+        PastLook(LookResult.model_validate(look.result), records_loader(session, look))
+        for look, _ in history.released
+    ]
+
+
+def shown_result(look: Look | Overrun) -> LookResult:
     """The result, with the warnings about the state of the data when it was frozen."""
     result = LookResult.model_validate(look.result)
     return result.model_copy(update={"warnings": [*result.warnings, *look.data_warnings]})

@@ -11,15 +11,15 @@ from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.text import FieldError, checked_reason
 from app.access.trial import Trial, lock_trial
-from app.analysis.look import PastLook, compute_look
+from app.analysis.look import compute_look
 from app.analysis.result import LookResult
 from app.errors import ConflictError
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import freeze
-from app.store.read_records import current_records, open_conflicts
+from app.store.read_records import current_records, first_delivery, open_conflicts
 from app.store.tables import ReleasedLook
-from app.trials.look_history import look_history, records_loader, shown_result
+from app.trials.look_history import look_history, past_looks, shown_result
 from app.trials.open_view import OpenLook, pooled_counts
 
 
@@ -31,16 +31,12 @@ def request_look(
     history = look_history(session, trial.id)
     if history.draft:
         raise ConflictError(f"Look {history.draft.number} is still a draft. Release or discard it first.")
-    earlier = [
-        PastLook(LookResult.model_validate(look.result), records_loader(session, look))
-        for look, _ in history.released
-    ]
+    earlier = past_looks(session, history)
     if earlier and earlier[-1].result.final:
         raise ConflictError(
             f"Look {len(earlier)} was final and spent all the alpha, so there can be no other."
         )
-    if cutoff > clock.today():
-        raise FieldError("cutoff", f"must not be in the future: today is {clock.today()}")
+    refuse_future(cutoff)
     records = current_records(session, trial.id)
     result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
     frozen_records, digest = freeze(records)
@@ -54,8 +50,9 @@ def request_look(
         software_version=__version__,
         frozen_records=frozen_records,
         digest=digest,
+        first_delivery=first_delivery(session, trial.id, trial.plan.endpoint),
         result=result.model_dump(mode="json"),
-        data_warnings=_data_warnings(session, trial),
+        data_warnings=data_warnings(session, trial),
         pooled_patients=pooled_patients,
         pooled_events=pooled_events,
         created_by=person(actor).id,
@@ -121,7 +118,12 @@ def _lock_draft(session: Session, actor: Actor, trial: Trial, number: int, look_
     return history.draft
 
 
-def _data_warnings(session: Session, trial: Trial) -> list[str]:
+def refuse_future(cutoff: date) -> None:
+    if cutoff > clock.today():
+        raise FieldError("cutoff", f"must not be in the future: today is {clock.today()}")
+
+
+def data_warnings(session: Session, trial: Trial) -> list[str]:
     disputed = len({conflict.subject for conflict in open_conflicts(session, trial.id)})
     if not disputed:
         return []

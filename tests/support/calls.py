@@ -15,7 +15,7 @@ from tests.support.world import TRIAL, as_csv, cgd_rows, record
 DOSES = {"Interferon": "50", "Placebo": "0", "Observation": "none"}
 # A guess at every patient's arm, and at a covariate that is the arm under another name.
 GUESSES = as_csv([row | {"dose": DOSES[row["arm"]]} for row in cgd_rows()])
-FIRST_CUTOFF, SECOND_CUTOFF = "1989-02-15", "1989-07-15"
+FIRST_CUTOFF, SECOND_CUTOFF, OVERRUN_CUTOFF = "1989-02-15", "1989-07-15", "1989-09-01"
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ def discard_the_draft(world):
     world.api(
         "statistician", "POST", f"{TRIAL}/looks/2/discard", json={"reason": "Too early"}
     ).raise_for_status()
+
+
+def end_the_trial(world):
+    discard_the_draft(world)
+    world.release(SECOND_CUTOFF, final=True)
 
 
 def form(status=200, **data):
@@ -65,6 +70,10 @@ CALLS = {
     "GET /api/v1/trials/{slug}/looks": Call(),
     "GET /api/v1/trials/{slug}/looks/{number}": Call(),
     "GET /api/v1/trials/{slug}/looks/{number}/closed": Call(),
+    "POST /api/v1/trials/{slug}/overruns": Call(
+        {"json": {"cutoff": OVERRUN_CUTOFF}}, status=201, prepare=end_the_trial
+    ),
+    "GET /api/v1/trials/{slug}/overruns": Call(),
     "GET /static/{name}": Call(path={"name": "lookout.css"}),
     "GET /sign-in": Call(),
     "POST /sign-in": form(303, email=email_of("blinded"), password=PASSWORD),
@@ -88,6 +97,7 @@ CALLS = {
     "GET /trials/{slug}/looks/{number}/closed": Call(),
     "POST /trials/{slug}/looks/{number}/release": replace(form(303, draft=DRAFT_ID), path=DRAFT),
     "POST /trials/{slug}/looks/{number}/discard": replace(form(303, draft=DRAFT_ID, reason="No"), path=DRAFT),
+    "POST /trials/{slug}/overruns": replace(form(303, cutoff=OVERRUN_CUTOFF), prepare=end_the_trial),
     "GET /trials/{slug}/data": Call(),
     "POST /trials/{slug}/data/records": Call({"files": {"file": GUESSES}}),
     "POST /trials/{slug}/data/allocations": Call({"files": {"file": GUESSES}}),

@@ -168,6 +168,7 @@ CREATE TABLE closed.look (
     software_version text NOT NULL,
     frozen_records bytea NOT NULL,
     digest text NOT NULL,
+    first_delivery date NOT NULL,
     result json NOT NULL,
     data_warnings json NOT NULL,
     pooled_patients bigint NOT NULL,
@@ -187,6 +188,25 @@ CREATE TABLE closed.look_decision (
     decided_by bigint NOT NULL REFERENCES account,
     decided_at timestamptz NOT NULL
 );
+
+CREATE TABLE closed.overrun (
+    trial_id bigint,
+    number bigint,
+    stopping_look_id bigint NOT NULL REFERENCES closed.look,
+    method text NOT NULL,
+    cutoff date NOT NULL,
+    plan_version bigint NOT NULL,
+    software_version text NOT NULL,
+    frozen_records bytea NOT NULL,
+    digest text NOT NULL,
+    result json NOT NULL,
+    data_warnings json NOT NULL,
+    created_by bigint NOT NULL REFERENCES account,
+    created_at timestamptz NOT NULL,
+    PRIMARY KEY (trial_id, number),
+    FOREIGN KEY (trial_id, plan_version) REFERENCES plan_version
+);
+ALTER TABLE closed.overrun ALTER frozen_records SET STORAGE EXTERNAL;
 
 CREATE TABLE closed.audit_entry (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

@@ -1,0 +1,119 @@
+"""Baseline covariates, summarised in each of several groups of patients. Covariates arrive as text."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.analysis.delay import REPORTED_DATE
+from app.analysis.records import Records, Texts
+from app.stats.arrays import Flags, Floats
+
+MOST_COVARIATES = 30
+MOST_LEVELS = 6
+
+# A leading zero marks a code, such as 007.
+_NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
+# Among numbers only: as a category, NA may be North America.
+_NO_NUMBER = {"na", "n/a", "nan", "null", "."}
+# A few values such as "<5" do not turn a measurement into categories.
+_LEAST_SHARE_OF_NUMBERS = 0.9
+_FEWEST_VALUES_OF_AN_IDENTIFIER = 20
+
+
+@dataclass(frozen=True)
+class NumericCovariate:
+    """Each list has an entry for each group. `missing` also counts the values that are not numbers."""
+
+    name: str
+    quartiles: list[list[float] | None]
+    missing: list[int]
+    kind: Literal["numeric"] = "numeric"
+
+
+@dataclass(frozen=True)
+class CategoricalCovariate:
+    """Each list has a count for each group. `other` pools the rarest `other_levels` levels."""
+
+    name: str
+    levels: dict[str, list[int]]
+    other_levels: int
+    other: list[int]
+    missing: list[int]
+    kind: Literal["categorical"] = "categorical"
+
+
+Covariate = NumericCovariate | CategoricalCovariate
+
+
+@dataclass(frozen=True)
+class Baseline:
+    covariates: list[Covariate]
+    # Text that differs for most patients, and the columns beyond MOST_COVARIATES.
+    left_out: list[str]
+
+
+def baseline(records: Records, groups: Sequence[Flags], strata: Sequence[str]) -> Baseline:
+    """The site and the strata are categories, whatever they look like."""
+    columns = {name: records.covariates[name] for name in sorted(records.covariates) if name != REPORTED_DATE}
+    covariates: list[Covariate] = []
+    left_out = []
+    for name, column in {**columns, "site": records.site}.items():
+        if (column == "").all():
+            continue
+        is_category = name == "site" or name in strata
+        has_room = len(covariates) < MOST_COVARIATES
+        if has_room and (summary := _summary(name, column, groups, is_category)):
+            covariates.append(summary)
+        else:
+            left_out.append(name)
+    return Baseline(covariates, left_out)
+
+
+def _summary(name: str, column: Texts, groups: Sequence[Flags], is_category: bool) -> Covariate | None:
+    values: list[str] = column.tolist()
+    counts = Counter(filter(None, values))
+    if is_category:
+        return _categorical(name, column, groups, counts)
+    numbers = {text: float(text) for text in counts if _NUMBER.fullmatch(text)}
+    given = sum(count for text, count in counts.items() if text.casefold() not in _NO_NUMBER)
+    is_numeric = sum(counts[text] for text in numbers) >= _LEAST_SHARE_OF_NUMBERS * given
+    if is_numeric and len(set(numbers.values())) > MOST_LEVELS:
+        return _numeric(name, np.array([numbers.get(text, np.nan) for text in values]), groups)
+    if len(counts) >= _FEWEST_VALUES_OF_AN_IDENTIFIER and len(counts) > counts.total() / 2:
+        return None
+    if is_numeric and numbers:
+        counts = Counter({text: count for text, count in counts.items() if text.casefold() not in _NO_NUMBER})
+    return _categorical(name, column, groups, counts)
+
+
+def _numeric(name: str, values: Floats, groups: Sequence[Flags]) -> NumericCovariate:
+    is_missing = np.isnan(values)
+    known = [values[group & ~is_missing] for group in groups]
+    quartiles = [np.quantile(some, [0.25, 0.5, 0.75]).tolist() if len(some) else None for some in known]
+    return NumericCovariate(name, quartiles, _counts(is_missing, groups))
+
+
+def _categorical(
+    name: str, column: Texts, groups: Sequence[Flags], counts: Counter[str]
+) -> CategoricalCovariate:
+    """A value that is not in `counts` is missing."""
+    commonest = sorted(counts, key=lambda level: (-counts[level], level))
+    shown = commonest if len(counts) <= MOST_LEVELS else commonest[: MOST_LEVELS - 1]
+    shown = sorted(shown, key=lambda level: (float(level) if _NUMBER.fullmatch(level) else np.inf, level))
+    codes = dict.fromkeys(counts, len(shown)) | {level: code for code, level in enumerate(shown)}
+    coded = np.array([codes.get(text, -1) for text in column.tolist()])
+    return CategoricalCovariate(
+        name,
+        levels={level: _counts(coded == code, groups) for code, level in enumerate(shown)},
+        other_levels=len(counts) - len(shown),
+        other=_counts(coded == len(shown), groups),
+        missing=_counts(coded == -1, groups),
+    )
+
+
+def _counts(marked: Flags, groups: Sequence[Flags]) -> list[int]:
+    return [int(np.sum(marked & group)) for group in groups]

@@ -1,0 +1,51 @@
+"""Data that arrive after the decision to stop: the second obstacle of Slud (1984), section 6."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.analysis.look import PastLook, compute_look
+from app.analysis.plan import Plan
+from app.analysis.records import Records
+from app.analysis.result import LookResult
+from app.errors import ConflictError, InvalidInputError
+
+
+class OverrunResult(BaseModel):
+    """Closed."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method: Literal["whitehead_deletion"]
+    stopping_look: int
+    result: LookResult = Field(description="A final look that takes the stopping look's place")
+
+
+def stopping_look(plan: Plan, looks: Sequence[LookResult]) -> LookResult | None:
+    """The first look to reject the null hypothesis; else the last, if it crossed anything or is final."""
+    rejections = ("upper", "lower") if plan.boundary.sides == 2 else ("upper",)
+    first = next((look for look in looks if look.crossed in rejections), None)
+    if first is None and looks and (looks[-1].crossed or looks[-1].final):
+        return looks[-1]
+    return first
+
+
+def compute_overrun(plan: Plan, records: Records, cutoff: date, looks: Sequence[PastLook]) -> OverrunResult:
+    """Whitehead's deletion method: analyse as if the stopping look had been put off until this cut-off."""
+    stopped = stopping_look(plan, [look.result for look in looks])
+    if stopped is None:
+        state = (
+            f"the last look, look {len(looks)}, crossed no boundary and is not final"
+            if looks
+            else "no look has been released"
+        )
+        raise ConflictError(f"An overrun analysis follows a look at which the trial could stop, but {state}.")
+    if cutoff < stopped.cutoff:
+        raise InvalidInputError(
+            f"The overrun's cut-off, {cutoff}, is before that of the stopping look "
+            f"(look {stopped.number}, {stopped.cutoff})."
+        )
+    result = compute_look(plan, records, cutoff, final=True, earlier=looks[: stopped.number - 1])
+    return OverrunResult(method="whitehead_deletion", stopping_look=stopped.number, result=result)

@@ -1,0 +1,39 @@
+"""Overrun analyses, which are closed."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.analysis.plan_part import Day
+from app.api.bodies import RequestBody
+from app.trials import overruns
+from app.trials.overruns import ClosedOverrun
+from app.web.bearer import Caller, caller_may
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/overruns", tags=["Looks"])
+
+
+class OverrunRequest(RequestBody):
+    cutoff: Day
+
+
+@router.post("", status_code=201)
+def request_overrun(
+    session: Transaction,
+    actor: Caller,
+    trial: Annotated[Trial, caller_may(Right.ANALYSE_OVERRUN)],
+    body: OverrunRequest,
+) -> ClosedOverrun:
+    """Analyse the data that followed the stopping look. It spends nothing; the committee sees it at once."""
+    return overruns.request_overrun(session, actor, trial, body.cutoff)
+
+
+@router.get("")
+def list_overruns(
+    session: Transaction, actor: Caller, trial: Annotated[Trial, caller_may(Right.READ_CLOSED)]
+) -> list[ClosedOverrun]:
+    """Oldest first. Each reading is audited."""
+    return overruns.read_overruns(session, actor, trial)
