@@ -75,3 +75,43 @@ def simulated_columns(seed, patients=120, hazard_ratio=1.0):
 
 def simulated_records(seed, **options):
     return make_records(**simulated_columns(seed, **options))
+
+
+ONE_SIDED = {**SPENDING, "sides": 1, "alpha": 0.025, "planned": [0.35, 0.7, 1]}
+FUTILITY = {"family": "hwang_shih_decani", "parameter": -2, "beta": 0.1}
+HARM = {"family": "pocock", "alpha": 0.1}
+_CLASSICAL = {"alpha": 0.05, "max_events": 100, "planned": [0.3, 0.6, 1]}
+_TARGETS = {"alpha": 0.05, "power": 0.9, "hazard_ratio": 0.55}
+# One of every kind, for about 100 events.
+RULES = {
+    "spending": {**SPENDING, "hazard_ratio": 0.6},
+    "points": {**SPENDING, "family": "points", "points": [[0.5, 0.1], [1, 1]]},
+    "futility": {**ONE_SIDED, "futility": FUTILITY},
+    "binding": {**ONE_SIDED, "futility": {**FUTILITY, "binding": True}},
+    "two-sided futility": {**SPENDING, "planned": [0.5], "futility": FUTILITY},
+    "harm": {**ONE_SIDED, "harm": HARM, "futility": FUTILITY, "no_efficacy_looks": [1]},
+    "pocock": {"method": "pocock", **_CLASSICAL},
+    "obrien_fleming": {"method": "obrien_fleming", **_CLASSICAL, "futility": FUTILITY},
+    "wang_tsiatis": {"method": "wang_tsiatis", "delta": 0.25, **_CLASSICAL},
+    "haybittle_peto": {"method": "haybittle_peto", "interim_z": 2.8, **_CLASSICAL},
+    "shaped exits": {"method": "exit_probabilities", "shape": "sprt", "alpha": 0.05, "looks": 4},
+    "markov": {
+        "method": "exit_probabilities",
+        "alphas": [0.01, 0.015, 0.025],
+        "correlation": "estimated",
+        "approximation": "markov",
+    },
+    "sprt": {"method": "sprt", "sides": 1, **_TARGETS},
+    "double sprt": {"method": "sprt", "max_variance": 24, **_TARGETS},
+    "triangular": {"method": "triangular", "sides": 1, **_TARGETS},
+    "double triangular": {"method": "triangular", **_TARGETS},
+    "armitage": {"method": "repeated_significance", "alpha": 0.05, "min_variance": 4, "max_variance": 24},
+    "curves": {"method": "curves", "sides": 1, "upper": [[3, 4], [24, 2.1]], "lower": [[3, -2], [24, 1]]},
+    "lopsided curves": {
+        "method": "curves",
+        "alpha": 0.05,
+        "scale": "score",
+        "upper": [[0, 12], [24, 12]],
+        "lower": [[0, -7], [24, -11]],
+    },
+}

@@ -82,10 +82,21 @@ def _stratify(plan: Plan, records: Records, cutoff: date) -> tuple[Integers | No
             raise InvalidInputError(f"The plan is stratified by {name}, and the records have no such column.")
         _refuse_any(records, column == "", f"no stratum ({name})", cutoff)
         columns.append(column.tolist())
+        _refuse_two_spellings(name, set(columns[-1]))
     labels = list(zip(*columns, strict=True))
     names = sorted(set(labels))
     codes = {name: code for code, name in enumerate(names)}
     return np.fromiter(map(codes.__getitem__, labels), np.int64, len(labels)), names
+
+
+def _refuse_two_spellings(name: str, strata: set[str]) -> None:
+    """Intake checks each batch; this finds `North` in one and `north` in another."""
+    first: dict[str, str] = {}
+    for stratum in sorted(strata):
+        if (other := first.setdefault(" ".join(stratum.casefold().split()), stratum)) != stratum:
+            raise InvalidInputError(
+                f'A stratum of {name} is written both "{other}" and "{stratum}". Correct one.'
+            )
 
 
 def _refuse_any(records: Records, is_wrong: Flags, fault: str, cutoff: date) -> None:

@@ -8,13 +8,16 @@ import numpy as np
 
 from app.analysis.cohort import cohort_at
 from app.analysis.plan import Plan
+from app.analysis.plan_lines import LineRule
+from app.analysis.plan_rule import Rule
 from app.analysis.records import Records
 from app.analysis.result import LookResult
-from app.stats.correlated import CorrelatedLook
+from app.stats.arrays import Floats
+from app.stats.correlated import CorrelatedLook, MarkovLook
 from app.stats.covariance import as_correlation, look_covariance
 from app.stats.exits import NextLook
 from app.stats.risk_sets import Strata
-from app.stats.wiener import Bounds, WienerLook
+from app.stats.wiener import Bounds, look_after
 
 # Information that differs by less than this share has changed by rounding only.
 _ROUNDING = 1e-12
@@ -29,10 +32,45 @@ class PastLook:
 
 
 @dataclass(frozen=True)
-class Dependence:
-    look: NextLook
-    # By the earlier look's number.
-    correlations: dict[int, float]
+class History:
+    """The earlier looks that had bounds. `informations` and `correlation` end with the new look."""
+
+    counted: Sequence[LookResult]
+    informations: Sequence[float]
+    # None where the looks are a Wiener process's.
+    correlation: Floats | None = None
+    markov: bool = False
+    # The most that an estimated correlation was moved to make the matrix a possible one.
+    repair: float = 0.0
+
+    @property
+    def spent(self) -> float:
+        return self.counted[-1].alpha_spent if self.counted else 0.0
+
+    @property
+    def place(self) -> int:
+        """The new look's, among those with bounds."""
+        return len(self.counted) + 1
+
+    @property
+    def correlations(self) -> dict[int, float]:
+        """With each earlier look, by its number."""
+        wiener = np.sqrt(np.divide(self.informations, self.informations[-1]))
+        row = wiener if self.correlation is None else self.correlation[-1]
+        return dict(zip((look.number for look in self.counted), row[:-1].tolist(), strict=True))
+
+    def bounds(self, limits: Callable[[LookResult, float], Bounds]) -> list[Bounds]:
+        return [limits(*pair) for pair in zip(self.counted, self.informations[:-1], strict=True)]
+
+    def binding(self, rule: Rule) -> list[Bounds]:
+        return self.bounds(lambda look, information: binding_bounds(rule, look, information))
+
+    def next_look(self, earlier: Sequence[Bounds]) -> NextLook:
+        if self.correlation is None:
+            return look_after(earlier, self.informations[-1])
+        lower, upper = np.array([(bounds.lower, bounds.upper) for bounds in earlier]).reshape(-1, 2).T
+        look = CorrelatedLook(self.correlation, lower, upper)
+        return MarkovLook.of(look, self.spent) if self.markov else look
 
 
 def information(plan: Plan, look: LookResult) -> float:
@@ -43,22 +81,24 @@ def has_grown(plan: Plan, look: LookResult, counted: Sequence[LookResult]) -> bo
     return all(information(plan, look) > information(plan, past) * (1 + _ROUNDING) for past in counted)
 
 
-def limits(look: LookResult) -> tuple[float, float]:
-    """The range of z in which the look spent no alpha."""
-    return -math.inf if look.lower is None else look.lower, math.inf if look.upper is None else look.upper
+def binding_bounds(rule: Rule, look: LookResult, information: float) -> Bounds:
+    """The bounds that the test's alpha counts on. A separate harm boundary is not one of them."""
+    lower, futility, upper = look.limits
+    if rule.sides == 1:
+        return Bounds(information, futility if rule.futility_binds else -math.inf, upper)
+    is_wedge = isinstance(rule, LineRule) and futility > 0
+    return Bounds(information, lower, upper, (-futility, futility) if is_wedge else None)
 
 
-def wiener_dependence(plan: Plan, look: LookResult, counted: Sequence[LookResult]) -> Dependence:
-    now = information(plan, look)
-    earlier = [Bounds(information(plan, past), *limits(past)) for past in counted]
-    correlations = {past.number: math.sqrt(information(plan, past) / now) for past in counted}
-    return Dependence(WienerLook.after(earlier, now), correlations)
+def wiener_history(plan: Plan, look: LookResult, counted: Sequence[LookResult]) -> History:
+    return History(counted, [information(plan, each) for each in (*counted, look)])
 
 
-def estimated_dependence(plan: Plan, strata: Strata, counted: Sequence[PastLook]) -> Dependence:
+def estimated_history(plan: Plan, look: LookResult, strata: Strata, counted: Sequence[PastLook]) -> History:
     frozen = [cohort_at(plan, past.load_records(), past.result.cutoff).strata() for past in counted]
-    correlation = as_correlation(look_covariance([*frozen, strata], [plan.statistic.weight_function()]))
-    lower, upper = np.array([limits(past.result) for past in counted]).reshape(-1, 2).T
-    numbers = [past.result.number for past in counted]
-    correlations = dict(zip(numbers, correlation[-1, :-1].tolist(), strict=True))
-    return Dependence(CorrelatedLook(correlation, lower, upper), correlations)
+    correlation, repair = as_correlation(
+        look_covariance([*frozen, strata], [plan.statistic.weight_function()])
+    )
+    results = [past.result for past in counted]
+    variances = [each.variance for each in (*results, look)]
+    return History(results, variances, correlation, plan.boundary.approximation == "markov", repair)

@@ -4,11 +4,15 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
-from app.analysis.allowance import allowance
+from app.analysis.bounds import ends_the_rule, with_bounds
 from app.analysis.cohort import cohort_at, event_count
-from app.analysis.history import PastLook, estimated_dependence, has_grown, wiener_dependence
+from app.analysis.effect import with_effect
+from app.analysis.history import History, PastLook, estimated_history, has_grown, wiener_history
 from app.analysis.plan import Plan
-from app.analysis.plan_boundary import MAX_CORRELATED_LOOKS, ExitProbabilities, Spending
+from app.analysis.plan_advice import plan_warnings
+from app.analysis.plan_exits import MAX_CORRELATED_LOOKS
+from app.analysis.plan_lines import LineRule
+from app.analysis.plan_rule import Rule
 from app.analysis.records import Records
 from app.analysis.result import Crossing, LookResult
 from app.errors import ConflictError, InvalidInputError
@@ -18,6 +22,7 @@ from app.stats.risk_sets import Strata
 __all__ = ["PastLook", "analyze", "compute_look"]
 
 _PASSED_OVER = "This look has no bounds and spends no alpha."
+_LARGE_REPAIR = 0.05
 
 
 def analyze(
@@ -41,25 +46,24 @@ def compute_look(
     cohort = cohort_at(plan, records, cutoff)
     strata = cohort.strata()
     statistic = rank_statistic(strata, plan.statistic.weight_function(), plan.statistic.variance)
-    events, rule = event_count(strata), plan.boundary
-    counted = [past for past in earlier if past.result.has_bounds]
-    fraction = rule.fraction(cutoff, events, statistic.variance) if isinstance(rule, Spending) else None
-    if isinstance(rule, ExitProbabilities):
-        final |= statistic.z is not None and len(counted) + 1 >= len(rule.alphas)
+    events = event_count(strata)
     look = LookResult(
         number=len(earlier) + 1,
         cutoff=cutoff,
-        final=final or (fraction is not None and fraction >= 1),
+        final=final,
         patients=len(cohort.records),
         events=events,
         score=statistic.score,
         variance=statistic.variance,
         z=statistic.z,
-        information_fraction=fraction,
+        information_fraction=plan.boundary.fraction(cutoff, events, statistic.variance),
         alpha_spent=last.alpha_spent if last else 0.0,
         correlations=[None] * len(earlier),
     )
-    return _with_bounds(plan, look, strata, counted)
+    look, history = _tested(plan, look, strata, [past for past in earlier if past.result.has_bounds])
+    results = [past.result for past in earlier]
+    look = with_effect(plan, look, strata, results, history)
+    return look.warned(*_level_warnings(plan.boundary, look, results), *plan_warnings(plan))
 
 
 def _require_after(last: LookResult, cutoff: date) -> None:
@@ -72,46 +76,80 @@ def _require_after(last: LookResult, cutoff: date) -> None:
         raise InvalidInputError(f"The cut-off {cutoff} is not after the last look's, {last.cutoff}.")
 
 
-def _with_bounds(plan: Plan, look: LookResult, strata: Strata, counted: Sequence[PastLook]) -> LookResult:
+def _tested(
+    plan: Plan, look: LookResult, strata: Strata, counted: Sequence[PastLook]
+) -> tuple[LookResult, History | None]:
+    """The look with its bounds and the history that gave them, unless it is passed over."""
+    rule, results = plan.boundary, [past.result for past in counted]
+    look = look.model_copy(update={"final": look.final or ends_the_rule(rule, look, results)})
     if look.z is None:
         cause = "No event has yet occurred" + (" that compares the arms" if look.events else "")
-        return look.warned(f"{cause}, so the statistic has no variance and there is no z. {_PASSED_OVER}")
-    results = [past.result for past in counted]
+        return look.warned(
+            f"{cause}, so the statistic has no variance and there is no z. {_PASSED_OVER}"
+        ), None
     grown = has_grown(plan, look, results)
     if not grown:
         stalled = f"The information has not grown since look {results[-1].number}."
         if not look.final:
-            return look.warned(f"{stalled} {_PASSED_OVER}")
+            return look.warned(f"{stalled} {_PASSED_OVER}"), None
         look = look.warned(
             f"{stalled} This final look spends the rest of the alpha, with estimated correlation."
         )
-    allowed = allowance(plan.boundary, look, results)
-    if allowed.log_new == -math.inf:
-        return look.warned(f"The plan's clock has not advanced, so no alpha is due. {_PASSED_OVER}")
-
     if grown and plan.correlation != "estimated":
-        dependence = wiener_dependence(plan, look, results)
+        history = wiener_history(plan, look, results)
     else:
-        dependence = estimated_dependence(plan, strata, counted)
-        if len(counted) >= MAX_CORRELATED_LOOKS:
+        history = estimated_history(plan, look, strata, counted)
+        if history.place > MAX_CORRELATED_LOOKS:
             look = look.warned(
                 f"Bounds are checked to 0.001 only for the first {MAX_CORRELATED_LOOKS} looks."
             )
-    upper = dependence.look.upper_for(allowed.log_new)
-    if not math.isfinite(upper):
-        return look.warned(f"The alpha that is due is too small for any bound. {_PASSED_OVER}")
+        if history.repair > _LARGE_REPAIR:
+            look = look.warned(
+                "The estimated correlations were not consistent with each other, and were moved by up to "
+                f"{history.repair:.2f}. With data this sparse or this much corrected, the bounds are rough."
+            )
+    look = with_bounds(rule, look, history)
+    if not look.has_bounds:
+        return look.warned(f"By the plan, no alpha is due at this point. {_PASSED_OVER}"), None
+    correlations = history.correlations
+    found = {
+        "crossed": crossing(rule, look),
+        "exit_p_value": _exit_p_value(rule, look, history),
+        "correlations": [correlations.get(number) for number in range(1, look.number)],
+    }
+    return look.model_copy(update=found), history
 
+
+def crossing(rule: Rule, look: LookResult) -> Crossing | None:
     assert look.z is not None
-    sides = plan.boundary.sides
-    extremity = abs(look.z) if sides == 2 else look.z
-    side: Crossing = "upper" if look.z > 0 or sides == 1 else "lower"
-    return look.model_copy(
-        update={
-            "alpha_spent": allowed.total,
-            "upper": upper,
-            "lower": -upper if sides == 2 else None,
-            "crossed": side if extremity >= upper else None,
-            "exit_p_value": min(1.0, sides * math.exp(dependence.look.log_above(extremity))),
-            "correlations": [dependence.correlations.get(number) for number in range(1, look.number)],
-        }
-    )
+    lower, futility, upper = look.limits
+    if look.z >= upper:
+        return "upper"
+    if look.z <= lower:
+        return "lower"
+    is_wedge = isinstance(rule, LineRule) and rule.sides == 2
+    return "futility" if (abs(look.z) if is_wedge else look.z) <= futility else None
+
+
+def _exit_p_value(rule: Rule, look: LookResult, history: History) -> float:
+    assert look.z is not None
+    earlier = history.binding(rule)
+    now = history.next_look(earlier)
+    if rule.sides == 1:
+        return min(1.0, math.exp(now.log_above(look.z)))
+    above = math.exp(now.log_above(abs(look.z)))
+    is_symmetric = all(bounds.lower == -bounds.upper for bounds in earlier)
+    return min(1.0, above + (above if is_symmetric else math.exp(now.mirrored().log_above(abs(look.z)))))
+
+
+def _level_warnings(rule: Rule, look: LookResult, earlier: Sequence[LookResult]) -> list[str]:
+    warnings = []
+    overruled = next((past for past in earlier if past.crossed == "futility"), None)
+    if overruled and rule.futility_binds:
+        warnings.append(
+            f"The trial went on past a binding futility boundary at look {overruled.number}. "
+            "A later crossing for efficacy does not have the plan's alpha."
+        )
+    if look.alpha_spent > rule.total_alpha * 1.001:
+        warnings.append(f"The lines have spent alpha {look.alpha_spent:.4f}, a little more than the plan's.")
+    return warnings

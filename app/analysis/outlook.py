@@ -4,15 +4,18 @@ import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from app.analysis.allowance import allowance
-from app.analysis.history import limits
+from app.analysis.bounds import ends_the_rule, projected, with_bounds
+from app.analysis.history import History
 from app.analysis.plan import Plan
-from app.analysis.plan_boundary import ExitProbabilities, Spending
+from app.analysis.plan_clocked import Classical, Clocked
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.plan_lines import LineRule
+from app.analysis.plan_rule import Rule
 from app.analysis.result import LookResult
-from app.stats.wiener import Bounds, WienerLook
 
 # A planned look this close ahead is taken to be the one just held.
 _SAME_LOOK = 0.05
+_MOST_LOOKS_ALONG_LINES = 20
 
 
 def looks_ahead(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
@@ -21,60 +24,68 @@ def looks_ahead(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
         return []
     rule = plan.boundary
     counted = [look for look in looks if look.has_bounds]
-    now = (counted[-1].information_fraction or len(counted)) if counted else 0.0
-    history = _as_wiener(counted, now)
+    now = _mark(rule, counted)
+    informations = _as_wiener(counted, now)
     variance_rate = counted[-1].variance / now if counted else 1.0
     ahead: list[LookResult] = []
-    marks = _marks_ahead(rule, now)
-    for mark in marks:
-        look = LookResult(
-            number=len(looks) + len(ahead) + 1,
-            cutoff=date.max,
-            final=mark == marks[-1],
-            patients=0,
-            events=0,
-            score=0.0,
-            variance=variance_rate * mark,
-            z=None,
-            information_fraction=mark if isinstance(rule, Spending) else None,
-            alpha_spent=0.0,
+    for mark in _marks_ahead(rule, now, len(counted)):
+        fraction = mark if isinstance(rule, Clocked) else rule.fraction(date.max, 0, mark)
+        look = projected(
+            len(looks) + len(ahead) + 1, variance=variance_rate * mark, fraction=fraction, final=False
         )
-        allowed = allowance(rule, look, [*counted, *ahead])
-        upper = WienerLook.after(history, mark).upper_for(allowed.log_new)
-        if math.isfinite(upper):
-            bounds = {"upper": upper, "lower": -upper if rule.sides == 2 else None}
-            ahead.append(look.model_copy(update={**bounds, "alpha_spent": allowed.total}))
-            history.append(Bounds(mark, *limits(ahead[-1])))
+        held = [*counted, *ahead]
+        look = look.model_copy(update={"final": ends_the_rule(rule, look, held)})
+        look = with_bounds(rule, look, History(held, [*informations, mark]))
+        if look.has_bounds:
+            ahead.append(look)
+            informations.append(mark)
+        if look.final:
+            break
     return ahead
 
 
 def expected_date(plan: Plan, ahead: LookResult, looks: Sequence[LookResult], start: date) -> date:
     """When a look ahead falls, if the trial keeps the pace that it has had since `start`."""
     rule, last = plan.boundary, looks[-1]
-    if isinstance(rule, Spending) and rule.start_date and rule.end_date:
+    if isinstance(rule, Clocked) and rule.start_date and rule.end_date:
         return rule.start_date + (rule.end_date - rule.start_date) * (ahead.information_fraction or 1)
-    if ahead.information_fraction and last.information_fraction:
-        stretch = ahead.information_fraction / last.information_fraction
-    else:
-        stretch = ahead.number / last.number
+    stretch = ahead.variance / next(look for look in reversed(looks) if look.has_bounds).variance
     days = max((last.cutoff - start).days, 1)
     return last.cutoff + timedelta(days=min(max(days * (stretch - 1), 1), 365 * 50))
 
 
-def _marks_ahead(rule: Spending | ExitProbabilities, now: float) -> list[float]:
-    """Clock readings; or, with no clock, the looks' places in their series."""
+def drawn_to(rule: LineRule, variance: float = 0.0) -> float:
+    """Where the lines end; for open ones, a V by which nearly all trials have stopped."""
+    return rule.lines.end if rule.lines.end < math.inf else variance + rule.lines.horizon / 6
+
+
+def _mark(rule: Rule, counted: Sequence[LookResult]) -> float:
+    """Where the trial is: the clock's reading, V, or with neither the number of looks."""
+    if not counted:
+        return 0.0
+    if isinstance(rule, LineRule):
+        return counted[-1].variance
+    return counted[-1].information_fraction or float(len(counted))
+
+
+def _marks_ahead(rule: Rule, now: float, held: int) -> list[float]:
     if isinstance(rule, ExitProbabilities):
-        return [float(place) for place in range(int(now) + 1, len(rule.alphas) + 1)]
+        return [float(place) for place in range(held + 1, len(rule.exits) + 1)]
+    if isinstance(rule, LineRule):
+        start, end = max(now, rule.lines.start), drawn_to(rule, now)
+        count = min(math.ceil((end - start) / (now / held)), _MOST_LOOKS_ALONG_LINES) if held else 10
+        return [*(start + (end - start) * step / count for step in range(1, count)), end]
+    assert isinstance(rule, Clocked)
+    if isinstance(rule, Classical) and rule.last_place:
+        return [fraction for fraction in rule.planned_fractions[held:] if fraction > now]
     earliest = now + _SAME_LOOK if now else 0.0
-    return [*(fraction for fraction in rule.planned or () if earliest < fraction < 1), 1.0]
+    return [fraction for fraction in rule.planned_fractions if fraction > earliest or fraction == 1]
 
 
-def _as_wiener(counted: Sequence[LookResult], now: float) -> list[Bounds]:
-    """The Wiener looks that correlate with the latest as the real ones do."""
-    history: list[Bounds] = []
-    for look in reversed(counted):
-        correlation = 1.0 if look is counted[-1] else counted[-1].correlations[look.number - 1] or 0.0
-        information = now * correlation**2
-        if information > 0 and (not history or information < history[0].information):
-            history.insert(0, Bounds(information, *limits(look)))
-    return history
+def _as_wiener(counted: Sequence[LookResult], now: float) -> list[float]:
+    """The informations of Wiener looks that correlate with the latest as the real ones do."""
+    informations = [now] if counted else []
+    for look in reversed(counted[:-1]):
+        correlation = max(counted[-1].correlations[look.number - 1] or 0.0, 1e-3)
+        informations.insert(0, min(now * correlation**2, informations[0] * (1 - 1e-12)))
+    return informations

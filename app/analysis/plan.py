@@ -6,10 +6,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from app.analysis.plan_boundary import Boundary, Correlation, Spending
+from app.analysis.plan_clocked import Classical, Clocked, Spending
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.plan_lines import Curves, LineRule, RepeatedSignificance, Sequential
 from app.analysis.plan_part import Name, PlanPart, refuse
+from app.analysis.plan_rule import Correlation
 from app.analysis.plan_statistic import Statistic
 from app.errors import InvalidInputError
+
+Boundary = Annotated[
+    Spending | Classical | ExitProbabilities | Sequential | RepeatedSignificance | Curves,
+    Field(discriminator="method"),
+]
 
 
 class Arms(PlanPart):
@@ -52,6 +60,33 @@ class Plan(PlanPart):
             raise refuse("boundary.correlation", "events is for the logrank weight only")
         return self
 
+    @model_validator(mode="after")
+    def _rule_fits_the_correlation(self) -> Self:
+        rule, weight = self.boundary, self.statistic.weight
+        has_fixed_shape = isinstance(rule, LineRule) or (isinstance(rule, Classical) and rule.last_place)
+        futility = rule.futility if isinstance(rule, Clocked) else None
+        if self.correlation == "estimated" and (has_fixed_shape or futility):
+            field, what = ("method", rule.method) if has_fixed_shape else ("futility", "beta spending")
+            if self.statistic.has_independent_increments:
+                raise refuse(
+                    "boundary.correlation", f"must not be estimated: {what} takes S for a Wiener process"
+                )
+            raise refuse(
+                f"boundary.{field}",
+                f"{what} needs independent increments, and those of the {weight} weight are correlated when "
+                "entry is staggered (Slud and Wei); use alpha spending or exit probabilities alone",
+            )
+        if isinstance(rule, LineRule) and self.correlation == "events":
+            raise refuse("boundary.correlation", f"must be variance: {rule.method} plots S against V")
+        if futility and self.planned_events and weight != "logrank":
+            raise refuse(
+                "boundary.futility", "needs the max_variance clock: only logrank's V follows the events"
+            )
+        has_harm = isinstance(rule, Clocked) and rule.harm
+        if rule.approximation and (self.correlation != "estimated" or has_harm):
+            raise refuse("boundary.approximation", "is for estimated correlation, with no harm boundary")
+        return self
+
     @property
     def correlation(self) -> Correlation:
         default: Correlation = "variance" if self.statistic.has_independent_increments else "estimated"
@@ -59,7 +94,7 @@ class Plan(PlanPart):
 
     @property
     def planned_events(self) -> int | None:
-        return self.boundary.max_events if isinstance(self.boundary, Spending) else None
+        return self.boundary.max_events if isinstance(self.boundary, Clocked) else None
 
 
 class PlanError(InvalidInputError):

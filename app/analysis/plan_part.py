@@ -47,6 +47,10 @@ def refuse(field: str, reason: str) -> PydanticCustomError:
 class PlanPart(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def __hash__(self) -> int:
+        """Designs are cached by their plan, and a plan holds lists."""
+        return hash(self.model_dump_json())
+
     def check_fields(self, choice: str, among: Collection[str], needed: Collection[str]) -> None:
         """Of the fields `among`, a choice takes those it needs: another would be silently ignored."""
         for field in among:

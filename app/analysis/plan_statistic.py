@@ -4,12 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.analysis.plan_part import Number, PlanPart
+from app.analysis.plan_part import Number, PlanPart, refuse
+from app.analysis.plan_rule import Points
 from app.stats import weights
 from app.stats.rank import Variance
 
 Exponent = Annotated[Number, Field(ge=0, le=20)]
-WeightName = Literal["logrank", "gehan", "tarone_ware", "peto_prentice", "fleming_harrington", "gu_lai"]
+WeightName = Literal[
+    "logrank", "gehan", "tarone_ware", "peto_prentice", "fleming_harrington", "gu_lai", "steps", "modest"
+]
 
 WEIGHT_PARAMETERS: dict[WeightName, tuple[str, ...]] = {
     "logrank": (),
@@ -18,6 +21,8 @@ WEIGHT_PARAMETERS: dict[WeightName, tuple[str, ...]] = {
     "peto_prentice": (),
     "fleming_harrington": ("rho", "gamma"),
     "gu_lai": ("rho", "gamma", "truncation"),
+    "steps": ("steps",),
+    "modest": ("t_star", "s_star"),
 }
 
 
@@ -27,6 +32,9 @@ class Statistic(PlanPart):
     rho: Exponent | None = None
     gamma: Exponent | None = None
     truncation: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    steps: Points | None = None
+    t_star: Annotated[Number, Field(ge=0)] | None = None
+    s_star: Annotated[Number, Field(ge=0.01, le=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -40,7 +48,18 @@ class Statistic(PlanPart):
     @model_validator(mode="after")
     def _parameters_fit_the_weight(self) -> Self:
         parameters = {name for names in WEIGHT_PARAMETERS.values() for name in names}
-        self.check_fields(f"the {self.weight} weight", sorted(parameters), WEIGHT_PARAMETERS[self.weight])
+        needed = WEIGHT_PARAMETERS[self.weight]
+        if self.weight == "modest":
+            if (self.t_star is None) == (self.s_star is None):
+                raise refuse("t_star", "give one of t_star and s_star")
+            needed = ("t_star",) if self.s_star is None else ("s_star",)
+        self.check_fields(f"the {self.weight} weight", sorted(parameters), needed)
+        if self.steps:
+            times, values = zip(*self.steps, strict=True)
+            if times[0] != 0 or list(times) != sorted(set(times)):
+                raise refuse("steps", "must be pairs of a time and a weight, with times that rise from 0")
+            if not (min(values) >= 0 and 1e-6 <= max(values) <= 1e6):
+                raise refuse("steps", "must have weights from 0 to 1,000,000, not all 0")
         return self
 
     @property
@@ -55,6 +74,8 @@ class Statistic(PlanPart):
             return weights.gehan
         if self.weight == "peto_prentice":
             return weights.peto_prentice
+        if self.steps:
+            return weights.steps(self.steps)
         parameters = {name: getattr(self, name) for name in WEIGHT_PARAMETERS[self.weight]}
         weight: weights.Weight = getattr(weights, self.weight)(**parameters)
         return weight

@@ -1,5 +1,6 @@
 """Patient records as columns."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,11 @@ Dates = NDArray[np.datetime64]
 def texts(values: Iterable[str]) -> Texts:
     """A text column. A missing value is the empty string."""
     return np.array(list(values), dtype=np.dtypes.StringDType())
+
+
+def name_key(name: str) -> str:
+    """The same for `Entry Date`, `entry_date` and `entryDate`."""
+    return re.sub(r"[\s_.-]+", "", name).casefold()
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,14 @@ class Records:
         return len(self.subject)
 
     def column(self, name: str) -> Texts | None:
-        """The site or a covariate, if the records have it."""
-        return self.site if name == "site" else self.covariates.get(name)
+        """The site or a covariate, however its batches spelt its name. The exact spelling comes first."""
+        if name_key(name) == "site":
+            return self.site
+        found = self.covariates.get(name)
+        for other, values in sorted(self.covariates.items()):
+            if other != name and name_key(other) == name_key(name):
+                found = values if found is None else np.where(found == "", values, found)
+        return found
 
     def select(self, rows: NDArray[np.bool_]) -> "Records":
         if rows.all():

@@ -1,17 +1,57 @@
 """A look's closed result."""
 
+import math
 from datetime import date
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 Crossing = Literal["upper", "lower", "futility"]
+Interval = tuple[float, float]
 
 
-class LookResult(BaseModel):
-    """Closed. Bounds are on the z scale, and a positive z favours treatment."""
-
+class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Estimate(_Part):
+    """Cox's hazard ratio of treatment to control, with a 95% interval that ignores the other looks."""
+
+    estimate: float
+    interval: Interval
+
+
+class Repeated(_Part):
+    """Valid at every look at once. The interval is for the hazard ratio."""
+
+    level: float
+    interval: Interval | None
+    p_value: float | None
+
+
+class ConditionalPower(_Part):
+    """The chance of crossing the efficacy boundary at a look still to come."""
+
+    planned: float | None
+    planned_hazard_ratio: float | None
+    trend: float
+    trend_hazard_ratio: float
+    no_effect: float
+    predictive: float
+    curve: list[tuple[float, float]] = Field(description="Pairs of a hazard ratio and its conditional power")
+
+
+class Adjusted(_Part):
+    """Stagewise inference after stopping. The hazard ratio is median-unbiased."""
+
+    p_value: float
+    hazard_ratio: float | None = None
+    interval: Interval | None = None
+    level: float | None = None
+
+
+class LookResult(_Part):
+    """Closed. Bounds are on the z scale, and a positive z favours treatment."""
 
     number: int
     cutoff: date
@@ -31,11 +71,27 @@ class LookResult(BaseModel):
     correlations: list[float | None] = Field(
         default=[], description="With each earlier look; null where either was passed over"
     )
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
+    hazard_ratio: Estimate | None = None
+    repeated: Repeated | None = None
+    conditional_power: ConditionalPower | None = None
+    adjusted: Adjusted | None = Field(default=None, exclude_if=lambda adjusted: adjusted is None)
+    unavailable: dict[str, str] = Field(default_factory=dict, description="Why a field has no number")
 
     @property
     def has_bounds(self) -> bool:
         return any(bound is not None for bound in (self.upper, self.lower, self.futility))
 
-    def warned(self, warning: str) -> "LookResult":
-        return self.model_copy(update={"warnings": [*self.warnings, warning]})
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """The lower, futility and upper bounds, infinite where there is none."""
+        lower, futility = (-math.inf if bound is None else bound for bound in (self.lower, self.futility))
+        return lower, futility, math.inf if self.upper is None else self.upper
+
+    def with_limits(self, lower: float, futility: float, upper: float, alpha_spent: float) -> "LookResult":
+        bounds = {"lower": lower, "futility": futility, "upper": upper}
+        finite = {name: float(bound) if math.isfinite(bound) else None for name, bound in bounds.items()}
+        return self.model_copy(update={**finite, "alpha_spent": alpha_spent})
+
+    def warned(self, *warnings: str) -> "LookResult":
+        return self.model_copy(update={"warnings": [*self.warnings, *warnings]})

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.analysis.plan import Plan
-from app.analysis.records import Dates, Records, Texts, texts
+from app.analysis.records import Dates, Records, Texts, name_key, texts
 from app.intake.cells import is_plain, parse_day, parse_event, text_problem, trim
 from app.intake.problems import quoted
-from app.intake.table import MAX_TEXT_LENGTH, Table, name_key
+from app.intake.table import MAX_TEXT_LENGTH, Table
 
 Codes = NDArray[np.int64]
 _BAD = np.iinfo(np.int64).min  # As a date this is NaT, which is neither before nor after any other.

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from app.analysis.records import name_key
 from app.intake.cells import text_problem
 from app.intake.problems import Problems, quoted, refusal
-from app.intake.table import MAX_CELLS, MAX_ROWS, Layout, Table, name_key, size_problem
+from app.intake.table import MAX_CELLS, MAX_ROWS, Layout, Table, size_problem
 
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=([,;\t|])"?(?=[\r\n])', re.IGNORECASE)

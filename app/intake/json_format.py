@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from app.analysis.records import name_key
 from app.intake.cells import text_problem
 from app.intake.problems import Problems, quoted, refusal
-from app.intake.table import MAX_TEXT_LENGTH, Layout, Table, name_key, size_problem
+from app.intake.table import MAX_TEXT_LENGTH, Layout, Table, size_problem
 
 Object = dict[str, Any]
 

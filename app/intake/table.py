@@ -1,12 +1,12 @@
 """What every format is read into: columns of text, not yet checked."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.analysis.records import name_key
 from app.intake.problems import Problems
 
 MAX_ROWS = 5_000_000
@@ -44,11 +44,6 @@ class Table:
     fields: Mapping[str, Sequence[str]]
     covariates: Mapping[str, Sequence[str]]
     problems: Problems
-
-
-def name_key(name: str) -> str:
-    """The same for `Entry Date`, `entry_date` and `entryDate`."""
-    return re.sub(r"[\s_.-]+", "", name).casefold()
 
 
 def size_problem(rows: int, columns: int) -> str | None:

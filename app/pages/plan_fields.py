@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from app.analysis.plan_statistic import WEIGHT_PARAMETERS
-from app.reports.plan_words import CORRELATIONS, FAMILIES, VARIANCES, WEIGHTS
+from app.reports.plan_words import CORRELATIONS, FAMILIES, METHODS, VARIANCES, WEIGHTS
 
 
 @dataclass(frozen=True)
@@ -15,11 +15,11 @@ class PlanField:
     help: str = ""
     kind: Literal["text", "number", "date", "names", "numbers", "points"] = "text"
     options: Mapping[str, str] = field(default_factory=dict)
-    # Shown when each of these earlier fields is shown and has one of these values.
+    # Shown when any of these earlier fields is shown and has one of these values; always, if there are none.
     when: Mapping[str, Sequence[str]] = field(default_factory=dict)
     initial: str = ""
     required: bool = False
-    # A choice among other fields. Each option is the name of the field whose presence in a plan selects it.
+    # A choice among other fields: each option names the field that it requires.
     only_on_form: bool = False
 
 
@@ -57,33 +57,118 @@ _STATISTIC = [
         "number",
         when=_weights_with("truncation"),
     ),
+    PlanField(
+        "statistic.steps",
+        "Steps",
+        "A time on study and the weight from then on, one pair on each line. Start at time 0.",
+        "points",
+        when=_weights_with("steps"),
+    ),
+    PlanField(
+        "statistic.t_star",
+        "Time t*",
+        "Weights grow until this time on study, then stay level.",
+        "number",
+        when=_weights_with("t_star"),
+    ),
+    PlanField(
+        "statistic.s_star",
+        "Or survival s*",
+        "Weights grow until pooled survival falls to this.",
+        "number",
+        when=_weights_with("s_star"),
+    ),
 ]
 
-_SPENDING = {"boundary.method": ["spending"]}
+
+def _methods(*names: str) -> dict[str, Sequence[str]]:
+    return {"boundary.method": names}
+
+
+def _spending_fields(
+    part: str, when: Mapping[str, Sequence[str]], label: str, *, optional: bool = False
+) -> list[PlanField]:
+    family = f"{part}.family"
+    options = ({"": "None"} if optional else {}) | FAMILIES
+    return [
+        PlanField(family, label, options=options, when=when),
+        PlanField(
+            f"{part}.parameter",
+            f"{label}: parameter",
+            "Power 3 and Hwang-Shih-DeCani −4 are close to O'Brien-Fleming.",
+            "number",
+            when={family: ["power", "hwang_shih_decani"]},
+        ),
+        PlanField(
+            f"{part}.points",
+            f"{label}: points",
+            "Progress and the share spent by then, one pair on each line, ending with 1, 1.",
+            "points",
+            when={family: ["points"]},
+        ),
+    ]
+
+
+_CLOCKED = ("spending", "obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto")
+_SEQUENTIAL = ("sprt", "triangular")
 _BY_DATE = {"clock": ["boundary.start_date"]}
+_SHAPED = {"boundary.shape": ["pocock", "sprt"]}
+_WITH_FUTILITY = {"boundary.futility.family": list(FAMILIES)}
+_WITH_HARM = {"boundary.harm.family": list(FAMILIES)}
 
 _BOUNDARY = [
-    PlanField(
-        "boundary.method",
-        "Rule",
-        options={"spending": "Alpha spending function", "exit_probabilities": "An alpha for each look"},
-    ),
+    PlanField("boundary.method", "Rule", options=METHODS),
     PlanField("boundary.sides", "Sides", options={"2": "Two: efficacy and harm", "1": "One: efficacy"}),
+    PlanField(
+        "boundary.shape",
+        "Exit probabilities",
+        options={"": "Listed", "pocock": "Those of a constant bound", "sprt": "Those of Wald's line"},
+        when=_methods("exit_probabilities"),
+    ),
+    PlanField(
+        "boundary.alphas",
+        "Alpha of each look",
+        "Each look's own share, over both sides, such as 0.005, 0.01, 0.015, 0.02.",
+        "numbers",
+        when={"boundary.shape": [""]},
+    ),
+    PlanField("boundary.looks", "Number of looks", kind="number", when=_SHAPED),
     PlanField(
         "boundary.alpha",
         "Alpha",
         "Over both sides: usually 0.05 for two, 0.025 for one.",
         "number",
-        when=_SPENDING,
+        when=_methods(*_CLOCKED, *_SEQUENTIAL, "repeated_significance", "curves") | _SHAPED,
         initial="0.05",
     ),
-    PlanField("boundary.family", "Spending function", options=FAMILIES, when=_SPENDING),
+    *_spending_fields("boundary", _methods("spending"), "Spending function"),
     PlanField(
-        "boundary.parameter",
-        "Its parameter",
-        "Power 3 and Hwang-Shih-DeCani −4 are close to O'Brien-Fleming.",
+        "boundary.delta",
+        "Delta",
+        "0 is O'Brien-Fleming's shape and 0.5 is Pocock's.",
         "number",
-        when={"boundary.family": ["power", "hwang_shih_decani"]},
+        when=_methods("wang_tsiatis"),
+    ),
+    PlanField(
+        "boundary.interim_z",
+        "Bound at interim looks",
+        "On z; 3 if left empty.",
+        "number",
+        when=_methods("haybittle_peto"),
+    ),
+    PlanField(
+        "boundary.power",
+        "Power",
+        "At the planned hazard ratio.",
+        "number",
+        when=_methods(*_SEQUENTIAL),
+        initial="0.9",
+    ),
+    PlanField(
+        "boundary.hazard_ratio",
+        "Planned hazard ratio",
+        "The benefit that the trial was designed for, such as 0.7.",
+        "number",
     ),
     PlanField(
         "clock",
@@ -93,7 +178,7 @@ _BOUNDARY = [
             "boundary.max_variance": "The statistic's variance",
             "boundary.start_date": "The calendar",
         },
-        when=_SPENDING,
+        when=_methods(*_CLOCKED),
         only_on_form=True,
     ),
     PlanField(
@@ -102,32 +187,50 @@ _BOUNDARY = [
         "In both arms together.",
         "number",
         when={"clock": ["boundary.max_events"]},
-        required=True,
+    ),
+    PlanField(
+        "boundary.min_variance",
+        "First variance tested",
+        "Looks before it are passed over.",
+        "number",
+        when=_methods("repeated_significance"),
     ),
     PlanField(
         "boundary.max_variance",
-        "Planned variance",
-        "For logrank with equal arms, about a quarter of the events.",
+        "Maximum variance",
+        "For logrank with equal arms, about a quarter of the events. A probability ratio test may have none.",
         "number",
-        when={"clock": ["boundary.max_variance"]},
-        required=True,
+        when={"clock": ["boundary.max_variance"]} | _methods("sprt", "repeated_significance"),
     ),
-    PlanField("boundary.start_date", "Start date", kind="date", when=_BY_DATE, required=True),
-    PlanField("boundary.end_date", "End date", kind="date", when=_BY_DATE, required=True),
+    PlanField("boundary.start_date", "Start date", kind="date", when=_BY_DATE),
+    PlanField("boundary.end_date", "End date", kind="date", when=_BY_DATE),
     PlanField(
         "boundary.planned",
         "Looks expected at",
         "Shares of the progress. Real looks may fall anywhere.",
         "numbers",
-        when=_SPENDING,
+        when=_methods(*_CLOCKED),
         initial="0.25, 0.5, 0.75, 1",
     ),
     PlanField(
-        "boundary.alphas",
-        "Alpha of each look",
-        "Each look's own share, over both sides, such as 0.005, 0.01, 0.015, 0.02.",
-        "numbers",
-        when={"boundary.method": ["exit_probabilities"]},
+        "boundary.scale",
+        "The curves bound",
+        options={"z": "z = S/√V", "score": "The score S"},
+        when=_methods("curves"),
+    ),
+    PlanField(
+        "boundary.upper",
+        "Upper curve",
+        "V and the bound, one pair on each line. They are scaled to Alpha, unless that is empty.",
+        "points",
+        when=_methods("curves"),
+    ),
+    PlanField(
+        "boundary.lower",
+        "Lower curve",
+        "Optional. With one side, it is a binding futility boundary.",
+        "points",
+        when=_methods("curves"),
     ),
     PlanField(
         "boundary.correlation",
@@ -136,7 +239,48 @@ _BOUNDARY = [
         options={"": "As suits the test"}
         | {name: words.capitalize() for name, words in CORRELATIONS.items()},
     ),
+    PlanField(
+        "boundary.approximation",
+        "Integration",
+        options={"": "Exact", "markov": "Slud and Wei's Markov approximation"},
+        when={"statistic.weight": ["gehan", "tarone_ware"], "boundary.correlation": ["estimated"]},
+    ),
 ]
 
-SECTIONS = {"Comparison": _COMPARISON, "Statistic": _STATISTIC, "Boundaries": _BOUNDARY}
+_LOWER_BOUNDARIES = [
+    *_spending_fields("boundary.futility", _methods(*_CLOCKED), "Futility spending", optional=True),
+    PlanField(
+        "boundary.futility.beta", "Beta", "One minus the power.", "number", when=_WITH_FUTILITY, initial="0.1"
+    ),
+    PlanField(
+        "boundary.futility.binding",
+        "Futility is",
+        "A binding boundary lowers the efficacy bounds, and must be obeyed.",
+        options={"false": "Not binding", "true": "Binding"},
+        when=_WITH_FUTILITY,
+    ),
+    *_spending_fields("boundary.harm", _methods(*_CLOCKED), "Harm spending", optional=True),
+    PlanField(
+        "boundary.harm.alpha",
+        "Harm's alpha",
+        "Its own, one-sided. Set Sides to one.",
+        "number",
+        when=_WITH_HARM,
+        initial="0.025",
+    ),
+    PlanField(
+        "boundary.no_efficacy_looks",
+        "Looks for futility or harm only",
+        "Their numbers, such as 1, 2.",
+        "numbers",
+        when=_WITH_FUTILITY | _WITH_HARM,
+    ),
+]
+
+SECTIONS = {
+    "Comparison": _COMPARISON,
+    "Statistic": _STATISTIC,
+    "Boundaries": _BOUNDARY,
+    "Futility and harm": _LOWER_BOUNDARIES,
+}
 FIELDS = [plan_field for section in SECTIONS.values() for plan_field in section]

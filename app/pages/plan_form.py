@@ -16,17 +16,20 @@ def plan_of_form(form: Mapping[str, str]) -> Plan:
     """Fields that the choices hide are left out, whatever they hold."""
     plan: dict[str, Any] = {"arms": {}, "boundary": {}}
     shown: dict[str, str] = {}
+    choices: set[str] = set()
     for field in FIELDS:
-        if not all(shown.get(name) in values for name, values in field.when.items()):
+        if field.when and not any(shown.get(name) in values for name, values in field.when.items()):
             continue
         text = shown[field.name] = form.get(field.name, "").strip()
-        if text and not field.only_on_form:
+        if field.only_on_form:
+            choices.add(text)
+        elif text:
             *parents, leaf = field.name.split(".")
             part = plan
             for parent in parents:
                 part = part.setdefault(parent, {})
             part[leaf] = _parsed(field, text)
-        elif field.required and not text:
+        elif not text and (field.required or field.name in choices):
             raise PlanError([(field.name, "is required")])
     try:
         return parse_plan(plan)
@@ -58,8 +61,9 @@ def in_form_words(problem: Problem) -> Problem:
 
 
 def _field_of(path: str) -> str:
-    """An error about a list's item belongs to the list's field."""
-    return re.sub(r"(\.\d+)+$", "", path)
+    """An error about a list's item belongs to the list's field; one about a part, to the part's first."""
+    name = re.sub(r"(\.\d+)+$", "", path)
+    return name if name in _LABELS or f"{name}.family" not in _LABELS else f"{name}.family"
 
 
 def _parsed(field: PlanField, text: str) -> object:

@@ -1,5 +1,6 @@
 """The table of looks, for the closed page and the terminal."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -25,6 +26,8 @@ def look_columns(looks: Sequence[LookResult]) -> list[Column]:
     def column(heading: str, cell: Callable[[LookResult], str], is_number: bool = True) -> Column:
         return Column(heading, [cell(look) for look in looks], is_number)
 
+    # Slud and Wei define their p value only up to the first crossing.
+    ended = next((look.number for look in looks if look.crossed in ("upper", "lower")), math.inf)
     columns = [
         column("Look", lambda look: f"{look.number}{' (final)' if look.final else ''}", is_number=False),
         column("Cut-off", lambda look: numbers.day(look.cutoff), is_number=False),
@@ -35,9 +38,12 @@ def look_columns(looks: Sequence[LookResult]) -> list[Column]:
         column("V", lambda look: numbers.amount(look.variance)),
         column("z", lambda look: on_z_scale(look, look.z)),
         column("Harm bound", lambda look: on_z_scale(look, look.lower)),
+        column("Futility bound", lambda look: on_z_scale(look, look.futility)),
         column("Efficacy bound", lambda look: on_z_scale(look, look.upper)),
         column("Alpha spent", lambda look: numbers.probability(look.alpha_spent)),
-        column("Exit p", lambda look: numbers.probability(look.exit_p_value)),
+        column(
+            "Exit p", lambda look: numbers.probability(look.exit_p_value if look.number <= ended else None)
+        ),
         column("Result", outcome, is_number=False),
     ]
     return [column for column in columns if set(column.cells) != {numbers.MISSING}]

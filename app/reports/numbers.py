@@ -50,7 +50,7 @@ def places_apart(value: float | None, *others: float | None) -> int:
 
 
 def day(value: date) -> str:
-    return f"{value.day} {value:%b %Y}"
+    return f"{value.day} {value:%b} {value.year:04}"
 
 
 def counted(number: int, noun: str) -> str:

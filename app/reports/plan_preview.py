@@ -1,15 +1,25 @@
-"""A plan's boundaries before any data."""
+"""A plan's boundaries before any data, and what they would do."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from app.analysis.bounds import design_drift, stopping_bounds
 from app.analysis.outlook import looks_ahead
 from app.analysis.plan import Plan
+from app.analysis.plan_advice import plan_warnings
+from app.analysis.plan_clocked import Clocked
+from app.analysis.plan_lines import LineRule
+from app.analysis.result import LookResult
+from app.reports import numbers
 from app.reports.boundary_figure import preview_figure
 from app.reports.figure import Figure
 from app.reports.look_table import Column, look_columns
 from app.reports.plan_words import plan_in_words
+from app.stats.operating import characteristics, expected_information
+from app.stats.wiener import upper_exits
 
-_PLANNED_COLUMNS = ("Look", "Progress", "Harm bound", "Efficacy bound", "Alpha spent")
+_PLANNED_COLUMNS = ("Look", "Progress", "Harm bound", "Futility bound", "Efficacy bound", "Alpha spent")
 
 
 @dataclass(frozen=True)
@@ -17,9 +27,54 @@ class PlanPreview:
     words: dict[str, str]
     figure: Figure
     table: list[Column]
+    # Empty where the plan says too little to compute them.
+    operating: list[Column]
+    notes: list[str]
+    warnings: list[str]
 
 
 def plan_preview(plan: Plan) -> PlanPreview:
-    ahead = looks_ahead(plan, [])
-    table = [column for column in look_columns(ahead) if column.heading in _PLANNED_COLUMNS]
-    return PlanPreview(plan_in_words(plan), preview_figure(plan, ahead), table)
+    rule, ahead = plan.boundary, looks_ahead(plan, [])
+    wanted = (*_PLANNED_COLUMNS, "V") if isinstance(rule, LineRule) else _PLANNED_COLUMNS
+    table = [column for column in look_columns(ahead) if column.heading in wanted]
+    notes = ["Each real look recomputes its bounds from the information that it has."]
+    if plan.correlation == "estimated":
+        notes.append("These take increments as independent; the real ones use the estimated correlation.")
+    if isinstance(rule, Clocked) and rule.futility:
+        notes.append(f"Futility is designed for an expected z of {design_drift(rule):.2f} at the last look.")
+    operating = _operating(plan, ahead)
+    if operating and plan.planned_events:
+        notes.append("Power takes the arms as equal in size, and the trial as stopping at any crossing.")
+    return PlanPreview(
+        plan_in_words(plan), preview_figure(plan, ahead), table, operating, notes, plan_warnings(plan)
+    )
+
+
+def _operating(plan: Plan, ahead: Sequence[LookResult]) -> list[Column]:
+    rule = plan.boundary
+    effects = {"None": 0.0}
+    if rule.hazard_ratio and plan.statistic.weight == "logrank":
+        effects[f"Hazard ratio {rule.hazard_ratio:g}"] = -math.log(rule.hazard_ratio)
+    # Projected looks have their clock's reading for a variance, unless they follow lines.
+    if isinstance(rule, LineRule):
+        full_variance, unit, per_variance = 1.0, "V", 1
+    elif isinstance(rule, Clocked) and not rule.start_date and plan.correlation != "estimated":
+        full_variance = rule.max_variance or (rule.max_events or 0) / 4
+        unit, per_variance = ("events", 4) if rule.max_events else ("V", 1)
+    else:
+        return []
+    looks = [stopping_bounds(rule, look, look.variance * full_variance) for look in ahead]
+    rows = []
+    for effect, drift in effects.items():
+        rows.append(
+            (effect, "At these looks", upper_exits(looks, drift).sum(), expected_information(looks, drift))
+        )
+        if isinstance(rule, LineRule):
+            found = characteristics(rule.lines, drift)
+            rows.append((effect, "Continuously", found.upper, found.expected_information))
+    return [
+        Column("True effect", [row[0] for row in rows], is_number=False),
+        Column("Watched", [row[1] for row in rows], is_number=False),
+        Column("Chance of crossing for efficacy", [numbers.probability(row[2]) for row in rows]),
+        Column(f"Mean {unit} at stopping", [numbers.decimal(row[3] * per_variance, 1) for row in rows]),
+    ]

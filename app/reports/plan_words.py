@@ -1,7 +1,10 @@
 """A plan in words. The plan is open."""
 
 from app.analysis.plan import Plan
-from app.analysis.plan_boundary import ExitProbabilities, Spending
+from app.analysis.plan_clocked import Classical, Clocked, Spending, SpendingFunction
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.plan_lines import Curves, RepeatedSignificance, Sequential
+from app.analysis.plan_rule import Rule
 from app.reports.numbers import day
 
 WEIGHTS = {
@@ -11,6 +14,8 @@ WEIGHTS = {
     "peto_prentice": "Peto-Prentice",
     "fleming_harrington": "Fleming-Harrington",
     "gu_lai": "Gu-Lai",
+    "steps": "Fixed weights in steps",
+    "modest": "Modestly weighted logrank",
 }
 VARIANCES = {
     "hypergeometric": "hypergeometric variance",
@@ -23,6 +28,19 @@ FAMILIES = {
     "pocock": "Pocock",
     "power": "Power",
     "hwang_shih_decani": "Hwang-Shih-DeCani",
+    "points": "Piecewise linear",
+}
+METHODS = {
+    "spending": "Alpha spending function",
+    "exit_probabilities": "Slud and Wei's exit probabilities",
+    "obrien_fleming": "O'Brien-Fleming boundary",
+    "pocock": "Pocock boundary",
+    "wang_tsiatis": "Wang-Tsiatis boundary",
+    "haybittle_peto": "Haybittle-Peto rule",
+    "sprt": "Sequential probability ratio test",
+    "triangular": "Triangular test",
+    "repeated_significance": "Armitage's repeated significance test",
+    "curves": "Curves given as points",
 }
 CORRELATIONS = {
     "variance": "by the statistic's variance",
@@ -34,35 +52,70 @@ CORRELATIONS = {
 def plan_in_words(plan: Plan) -> dict[str, str]:
     arms = plan.arms
     left_out = f" ({', '.join(arms.ignore)} left out)" if arms.ignore else ""
+    rule = plan.boundary
+    markov = ", with the Markov approximation" if rule.approximation else ""
     return {
         "Comparison": f"{arms.treatment} against {arms.control} as control{left_out}",
         "Endpoint": f"{plan.endpoint}, followed in {plan.follow_up_unit}",
         "Statistic": _statistic(plan),
-        "Boundaries": _rule(plan.boundary),
-        "Correlation of looks": CORRELATIONS[plan.correlation].capitalize(),
+        "Boundaries": _rule(rule),
+        **(_lower_boundaries(rule) if isinstance(rule, Clocked) else {}),
+        **({"Planned effect": f"Hazard ratio {rule.hazard_ratio:g}"} if rule.hazard_ratio else {}),
+        "Correlation of looks": CORRELATIONS[plan.correlation].capitalize() + markov,
     }
 
 
 def _statistic(plan: Plan) -> str:
     statistic = plan.statistic
-    values = {name: getattr(statistic, name) for name in ("rho", "gamma", "truncation")}
+    values = {name: getattr(statistic, name) for name in ("rho", "gamma", "truncation", "t_star", "s_star")}
     parameters = ", ".join(f"{name} {value:g}" for name, value in values.items() if value is not None)
+    if statistic.steps:
+        parameters = ", ".join(f"{value:g} from {time:g}" for time, value in statistic.steps)
     words = WEIGHTS[statistic.weight] + (f" ({parameters})" if parameters else "")
     strata = f", stratified by {' and '.join(plan.strata)}" if plan.strata else ""
     return f"{words} with {VARIANCES[statistic.variance]}{strata}"
 
 
-def _rule(rule: Spending | ExitProbabilities) -> str:
-    level = f"{'two' if rule.sides == 2 else 'one'}-sided alpha {rule.alpha:g}"
-    if isinstance(rule, ExitProbabilities):
-        return (
-            f"Slud and Wei's exit probabilities {', '.join(f'{alpha:g}' for alpha in rule.alphas)}; {level}"
-        )
-    parameter = "" if rule.parameter is None else f" ({rule.parameter:g})"
-    return f"{FAMILIES[rule.family]}{parameter} spending of {level}, {_clock(rule)}"
+def _rule(rule: Rule) -> str:
+    level = f"{'two' if rule.sides == 2 else 'one'}-sided alpha {rule.total_alpha:.4g}"
+    match rule:
+        case Spending():
+            return f"{_spending(rule)} of {level}, {_clock(rule)}"
+        case Classical():
+            detail = f"z = {rule.interim_bound(1):g} at interim looks" if rule.last_place is None else ""
+            detail = detail or f"{rule.last_place} looks" + (
+                "" if rule.delta is None else f", delta {rule.delta:g}"
+            )
+            return f"{METHODS[rule.method]} ({detail}) at {level}, {_clock(rule)}"
+        case ExitProbabilities():
+            return f"{METHODS[rule.method]} {', '.join(f'{alpha:.3g}' for alpha in rule.exits)}; {level}"
+        case Sequential():
+            end = f", truncated at variance {rule.max_variance:g}" if rule.max_variance else ""
+            return f"{METHODS[rule.method]} at {level} and power {rule.power:g}{end}"
+    assert isinstance(rule, RepeatedSignificance | Curves)
+    return f"{METHODS[rule.method]} at {level}, from variance {rule.lines.start:g} to {rule.lines.end:g}"
 
 
-def _clock(rule: Spending) -> str:
+def _lower_boundaries(rule: Clocked) -> dict[str, str]:
+    words = {}
+    if futility := rule.futility:
+        binds = "binding" if futility.binding else "not binding"
+        words["Futility"] = f"{_spending(futility)} of beta {futility.beta:g}, {binds}"
+    if rule.harm:
+        words["Harm"] = f"{_spending(rule.harm)} of one-sided alpha {rule.harm.alpha:g}"
+    if rule.no_efficacy_looks:
+        words["No test of efficacy"] = f"At look {', '.join(map(str, rule.no_efficacy_looks))}"
+    return words
+
+
+def _spending(function: SpendingFunction) -> str:
+    detail = "" if function.parameter is None else f" ({function.parameter:g})"
+    if function.points:
+        detail = f" ({', '.join(f'{share:g} by {at:g}' for at, share in function.points)})"
+    return f"{FAMILIES[function.family]}{detail} spending"
+
+
+def _clock(rule: Clocked) -> str:
     if rule.start_date and rule.end_date:
         return f"from {day(rule.start_date)} to {day(rule.end_date)}"
     return f"over {rule.max_events:,} events" if rule.max_events else f"up to variance {rule.max_variance:g}"

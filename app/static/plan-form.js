@@ -10,7 +10,7 @@ function showRelevantFields() {
   for (const field of form.querySelectorAll("[data-when]")) {
     const conditions = Object.entries(JSON.parse(field.dataset.when));
     const control = field.querySelector("[name]");
-    field.hidden = !conditions.every(([name, values]) => values.includes(shown[name]));
+    field.hidden = conditions.length > 0 && !conditions.some(([name, values]) => values.includes(shown[name]));
     if (!field.hidden) shown[control.name] = control.value;
   }
   for (const section of form.querySelectorAll("fieldset:has(.field)")) {

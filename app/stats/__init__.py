@@ -1,28 +1,61 @@
-"""Mathematics on arrays. The names listed here are the library; the modules behind them may change."""
-
 from app.stats.boundaries import exit_bounds, spending_bounds
 from app.stats.calendar_cut import cut
+from app.stats.classical import haybittle_peto_bounds, pocock_alphas, sprt_alphas, wang_tsiatis_bounds
+from app.stats.cox import cox_hazard_ratio
+from app.stats.futility import futility_design
+from app.stats.inference import (
+    conditional_power,
+    predictive_power,
+    repeated_interval,
+    repeated_p_value,
+    stagewise,
+)
+from app.stats.lines import curves, sprt, triangular
+from app.stats.operating import characteristics, repeated_significance, scaled_to_alpha
 from app.stats.rank import rank_test
 from app.stats.weights import (
     fleming_harrington,
     gehan,
     gu_lai,
     logrank,
+    modest,
     peto_prentice,
     score_function,
+    steps,
     tarone_ware,
 )
+from app.stats.wiener import Bounds
 
 __all__ = [
+    "Bounds",
+    "characteristics",
+    "conditional_power",
+    "cox_hazard_ratio",
+    "curves",
     "cut",
     "exit_bounds",
     "fleming_harrington",
+    "futility_design",
     "gehan",
     "gu_lai",
+    "haybittle_peto_bounds",
     "logrank",
+    "modest",
     "peto_prentice",
+    "pocock_alphas",
+    "predictive_power",
     "rank_test",
+    "repeated_interval",
+    "repeated_p_value",
+    "repeated_significance",
+    "scaled_to_alpha",
     "score_function",
     "spending_bounds",
+    "sprt",
+    "sprt_alphas",
+    "stagewise",
+    "steps",
     "tarone_ware",
+    "triangular",
+    "wang_tsiatis_bounds",
 ]

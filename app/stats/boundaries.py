@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.stats.arrays import Floats
-from app.stats.correlated import CorrelatedLook
-from app.stats.spending import Family, log_difference, log_spent
-from app.stats.wiener import WienerLook
+from app.stats.correlated import CorrelatedLook, MarkovLook
+from app.stats.spending import Family, Points, log_difference, log_spent
+from app.stats.wiener import Bounds, look_after
 
 
 def spending_bounds(
@@ -20,6 +20,7 @@ def spending_bounds(
     sides: int,
     family: Family = "obrien_fleming",
     parameter: float | None = None,
+    points: Points | None = None,
     information: Sequence[float] | None = None,
     final: bool = False,
 ) -> Floats:
@@ -31,31 +32,33 @@ def spending_bounds(
     >>> spending_bounds([0.5, 1], alpha=0.025, sides=1).round(3).tolist()
     [2.963, 1.969]
     """
-    _check_level(alpha, sides)
+    check_level(alpha, sides)
     informations = list(fractions if information is None else information)
     if not len(fractions) or len(informations) != len(fractions):
         raise ValueError("there must be a fraction and an information for each look")
     if not (fractions[0] >= 0 and all(earlier <= later for earlier, later in pairwise(fractions))):
         raise ValueError("fractions must not be negative, or fall")
     clock = [0.0, *fractions[:-1], 1.0 if final else fractions[-1]]
-    spent = [log_spent(family, fraction, alpha / sides, parameter) for fraction in clock]
-    look = WienerLook(informations[0])
-    bounds: list[float] = []
+    spent = [log_spent(family, fraction, alpha / sides, parameter, points) for fraction in clock]
+    looks: list[Bounds] = []
     for (before, after), amount in zip(pairwise(spent), informations, strict=True):
-        if bounds:
-            look = look.then(mirror(bounds[-1], sides), bounds[-1], amount)
-        bounds.append(look.upper_for(log_difference(after, before)))
-    return np.array(bounds)
+        upper = look_after(looks, amount).upper_for(log_difference(after, before))
+        looks.append(Bounds(amount, mirror(upper, sides), upper))
+    return np.array([look.upper for look in looks])
 
 
-def exit_bounds(alphas: Sequence[float], correlation: ArrayLike, *, sides: int) -> Floats:
+def exit_bounds(
+    alphas: Sequence[float], correlation: ArrayLike, *, sides: int, markov: bool = False
+) -> Floats:
     """Slud and Wei (4.1): upper bounds on z such that look k is the first to cross with chance `alphas[k]`.
+
+    `markov` takes their approximation of section 4, in which a look depends on the one before it only.
 
     >>> exit_bounds([0.0075, 0.0125], [[1, 0.43], [0.43, 1]], sides=2).round(3).tolist()
     [2.674, 2.478]
     """
     matrix = np.asarray(correlation, dtype=np.float64)
-    _check_level(math.fsum(alphas), sides)
+    check_level(math.fsum(alphas), sides)
     if min(alphas) <= 0:
         raise ValueError("alphas must be positive")
     if matrix.shape != (len(alphas), len(alphas)) or not _is_correlation(matrix):
@@ -64,7 +67,8 @@ def exit_bounds(alphas: Sequence[float], correlation: ArrayLike, *, sides: int) 
     for k, alpha in enumerate(alphas):
         lower = np.array([mirror(bound, sides) for bound in upper[:k]])
         look = CorrelatedLook(matrix[: k + 1, : k + 1], lower, upper[:k])
-        upper[k] = look.upper_for(math.log(alpha / sides))
+        solved = MarkovLook.of(look, math.fsum(alphas[:k])) if markov else look
+        upper[k] = solved.upper_for(math.log(alpha / sides))
     return upper
 
 
@@ -73,7 +77,7 @@ def mirror(upper: float, sides: int) -> float:
     return -upper if sides == 2 else -math.inf
 
 
-def _check_level(alpha: float, sides: int) -> None:
+def check_level(alpha: float, sides: int) -> None:
     if sides not in (1, 2):
         raise ValueError("sides must be 1 or 2")
     if not 0 < alpha < 1:

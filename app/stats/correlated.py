@@ -21,7 +21,8 @@ _SCRAMBLES = 8
 _SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
 _BLOCK = 2**13
 _BOUND_STANDARD_ERROR = 1e-4
-_PROBABILITY_STANDARD_ERROR = 1e-5
+_PROBABILITY_STANDARD_ERROR = 2e-5
+_NEGLIGIBLE = 1e-7
 _RELATIVE_STANDARD_ERROR = 2e-3
 # A look with less of its own variance than this is a function of the others.
 _SINGULAR = 1e-12
@@ -41,12 +42,13 @@ class CorrelatedLook:
         if not len(self.upper) or bound == math.inf:
             return float(log_ndtr(-bound))
         integral = _Integral.ordered_for(self, bound)
-        for size in _SIZES:
+        for size in _SIZES[1:-1]:
             log_probability, relative_error = integral.estimate(bound, size)
-            precise = relative_error * math.exp(log_probability) < _PROBABILITY_STANDARD_ERROR
-            if precise and relative_error < _RELATIVE_STANDARD_ERROR:
+            error = relative_error * math.exp(log_probability)
+            is_precise = error < _PROBABILITY_STANDARD_ERROR and relative_error < _RELATIVE_STANDARD_ERROR
+            if is_precise or error < _NEGLIGIBLE:
                 break
-        return log_probability
+        return log_probability if log_probability > math.log(2 * _TINY) + log_ndtr(-bound) else -math.inf
 
     def upper_for(self, log_probability: float) -> float:
         single_test = -float(ndtri_exp(log_probability))
@@ -72,6 +74,30 @@ class CorrelatedLook:
 
     def mirrored(self) -> "CorrelatedLook":
         return CorrelatedLook(self.correlation, -self.upper, -self.lower)
+
+
+@dataclass(frozen=True)
+class MarkovLook:
+    """Slud and Wei's approximation of section 4: of the earlier looks, only the latest is remembered."""
+
+    last_two: CorrelatedLook
+    # log of P(no earlier crossing) / P(the latest look is within its bounds)
+    log_scale: float
+
+    @classmethod
+    def of(cls, look: CorrelatedLook, alpha_spent: float) -> "MarkovLook":
+        last_two = CorrelatedLook(look.correlation[-2:, -2:], look.lower[-1:], look.upper[-1:])
+        within = float(np.prod(ndtr(last_two.upper) - ndtr(last_two.lower)))
+        return cls(last_two, math.log((1 - alpha_spent) / within))
+
+    def log_above(self, bound: float) -> float:
+        return self.last_two.log_above(bound) + self.log_scale
+
+    def upper_for(self, log_probability: float) -> float:
+        return self.last_two.upper_for(log_probability - self.log_scale)
+
+    def mirrored(self) -> "MarkovLook":
+        return MarkovLook(self.last_two.mirrored(), self.log_scale)
 
 
 @dataclass(frozen=True)

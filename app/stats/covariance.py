@@ -35,13 +35,14 @@ def look_covariance(looks: Sequence[Strata], weights: Sequence[Weight]) -> Float
     return upper + np.triu(upper, 1).T
 
 
-def as_correlation(covariance: Floats) -> Floats:
-    """Scale by the diagonal. An estimate can be indefinite: negative eigenvalues are then set to 0."""
+def as_correlation(covariance: Floats) -> tuple[Floats, float]:
+    """Scale by the diagonal, and set negative eigenvalues to 0. Also gives the most that an entry moved."""
     correlation = _scaled(covariance)
     values, vectors = np.linalg.eigh(correlation)
     if values[0] >= 0:
-        return correlation
-    return _scaled((vectors * values.clip(0)) @ vectors.T).clip(-1, 1)
+        return correlation, 0.0
+    repaired = _scaled((vectors * values.clip(0)) @ vectors.T).clip(-1, 1)
+    return repaired, float(np.abs(repaired - correlation).max())
 
 
 def _scaled(covariance: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """Weights Q(u) of the rank statistics. A weight maps a stratum's risk sets to a value at each time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.stats.arrays import Floats
-from app.stats.risk_sets import RiskSets, survival_before
+from app.stats.arrays import Floats, ratio
+from app.stats.risk_sets import RiskSets, survival_after, survival_before
 
 Weight = Callable[[RiskSets], Floats]
 
@@ -51,6 +51,28 @@ def gu_lai(rho: float, gamma: float, truncation: float) -> Weight:
         fewest_control, fewest_treated = np.array([control, treated]) ** truncation * (1 - 1e-12)
         enough = (sets.control_at_risk >= fewest_control) & (sets.treated_at_risk >= fewest_treated)
         return np.where(enough, _survival_powers(mixed, rho, gamma), 0.0)
+
+    return weight
+
+
+def steps(points: Sequence[Sequence[float]]) -> Weight:
+    """Slud's fixed q(u), as pairs of a time and the weight from that time on. The first time is 0."""
+    times, values = np.array(points, dtype=np.float64).T
+    if times[0] != 0 or not (np.diff(times) > 0).all():
+        raise ValueError("the steps' times must start at 0 and increase")
+    return lambda sets: values[np.searchsorted(times, sets.time, side="right") - 1]
+
+
+def modest(*, t_star: float | None = None, s_star: float | None = None) -> Weight:
+    """Magirr and Burman's 1 / max(Ŝ, s*), where s* is given or is the pooled curve at time t*."""
+    if (t_star is None) == (s_star is None):
+        raise ValueError("give one of t_star and s_star")
+
+    def weight(sets: RiskSets) -> Floats:
+        floor = s_star or 0.0
+        if t_star is not None:
+            floor = survival_after(sets.events, sets.at_risk)[sets.time <= t_star].min(initial=1)
+        return ratio(np.ones_like(sets.time), np.maximum(sets.pooled_survival, floor))
 
     return weight
 

@@ -10,6 +10,7 @@ width are known, so the panels can follow looks that are almost simultaneous.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,12 @@ class Bounds(NamedTuple):
     information: float
     lower: float
     upper: float
+    # A range between them in which paths stop too: the inner wedge of a double test.
+    gap: tuple[float, float] | None = None
+
+    def mirrored(self) -> "Bounds":
+        gap = self.gap and (-self.gap[1], -self.gap[0])
+        return Bounds(self.information, -self.upper, -self.lower, gap)
 
 
 @dataclass(frozen=True)
@@ -42,25 +49,6 @@ class WienerLook:
     earlier: tuple[Bounds, ...] = ()
     # g at the previous look, between that look's bounds.
     _previous: PiecewisePolynomial | None = field(default=None, repr=False)
-
-    @classmethod
-    def after(cls, earlier: Sequence[Bounds], information: float) -> "WienerLook":
-        informations = [*(bounds.information for bounds in earlier), information]
-        look = cls(informations[0])
-        for bounds, following in zip(earlier, informations[1:], strict=True):
-            look = look.then(bounds.lower, bounds.upper, following)
-        return look
-
-    def then(self, lower: float, upper: float, information: float) -> "WienerLook":
-        """The look that follows this one, had it these bounds."""
-        if not information > self.information > 0:
-            raise ValueError("information must be positive and grow from look to look")
-        start, end = max(lower, -_FAR), min(upper, _FAR)
-        edges = edges_around(start, end, *self._steps())
-        nodes, _ = gauss_legendre(edges[:-1], edges[1:])
-        values = self._uncrossed(nodes.ravel()).reshape(-1, NODES)
-        earlier = (*self.earlier, Bounds(self.information, lower, upper))
-        return WienerLook(information, earlier, PiecewisePolynomial.through(edges, values))
 
     def log_above(self, bound: float, drift: float = 0.0) -> float:
         """log P(no earlier crossing, and z ≥ bound)."""
@@ -96,8 +84,22 @@ class WienerLook:
         return solve_upper(lambda bound: self.log_above(bound, drift), log_probability, mean)
 
     def mirrored(self) -> "WienerLook":
-        earlier = tuple(Bounds(information, -upper, -lower) for information, lower, upper in self.earlier)
+        earlier = tuple(bounds.mirrored() for bounds in self.earlier)
         return WienerLook(self.information, earlier, self._previous and self._previous.mirrored())
+
+    def _then(self, bounds: Bounds, information: float) -> "WienerLook":
+        """The look that follows this one, had it these bounds."""
+        if not information > self.information > 0:
+            raise ValueError("information must be positive and grow from look to look")
+        start, end = max(bounds.lower, -_FAR), min(bounds.upper, _FAR)
+        edges = edges_around(start, end, *self._steps())
+        if bounds.gap:
+            edges = np.union1d(edges, np.clip(bounds.gap, start, edges[-1]))
+        nodes, _ = gauss_legendre(edges[:-1], edges[1:])
+        values = self._uncrossed(nodes.ravel()).reshape(-1, NODES)
+        if bounds.gap:
+            values[(bounds.gap[0] < nodes) & (nodes < bounds.gap[1])] = 0
+        return WienerLook(information, (*self.earlier, bounds), PiecewisePolynomial.through(edges, values))
 
     def _link(self) -> tuple[float, float]:
         before = self.earlier[-1].information
@@ -105,7 +107,12 @@ class WienerLook:
 
     def _steps(self) -> tuple[Floats, Floats]:
         """Where on this look's z scale each earlier bound makes g step, and how widely."""
-        finite = [(at, bound) for at, *bounds in self.earlier for bound in bounds if math.isfinite(bound)]
+        finite = [
+            (at, bound)
+            for at, lower, upper, gap in self.earlier
+            for bound in (lower, upper, *(gap or ()))
+            if math.isfinite(bound)
+        ]
         information, bound = np.array(finite).reshape(-1, 2).T
         places = bound * np.sqrt(self.information / information)
         return places, np.sqrt((self.information - information) / information)
@@ -123,3 +130,25 @@ class WienerLook:
         weights *= np.exp(-(((y - centre[target, None]) / s) ** 2) / 2 - _LOG_ROOT_TWO_PI) / s
         pieces = np.einsum("ij,ij->i", weights, self._previous.on_panels(panel, y))
         return np.bincount(target, pieces, minlength=len(z)).astype(np.float64)
+
+
+def look_after(earlier: Sequence[Bounds], information: float) -> WienerLook:
+    return _look_after(tuple(earlier), information)
+
+
+# Each look of a series builds on the one before it.
+@lru_cache(maxsize=512)
+def _look_after(earlier: tuple[Bounds, ...], information: float) -> WienerLook:
+    if not earlier:
+        return WienerLook(information)
+    return _look_after(earlier[:-1], earlier[-1].information)._then(earlier[-1], information)
+
+
+def upper_exits(looks: Sequence[Bounds], drift: float = 0.0) -> Floats:
+    """Each look's chance of being the first to stop, and stopping at its upper bound."""
+    reached = (look_after(looks[:index], bounds.information) for index, bounds in enumerate(looks))
+    return np.exp([look.log_above(bounds.upper, drift) for look, bounds in zip(reached, looks, strict=True)])
+
+
+def lower_exits(looks: Sequence[Bounds], drift: float = 0.0) -> Floats:
+    return upper_exits([bounds.mirrored() for bounds in looks], -drift)

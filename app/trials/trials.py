@@ -15,6 +15,7 @@ from app.access.trial import SLUG, Trial, find_trial, held_by, lock_trial
 from app.analysis.plan import Plan
 from app.errors import ConflictError
 from app.store import clock
+from app.store.read_records import current_records
 from app.store.tables import Membership, PlanVersion, TrialRow
 from app.trials.look_history import look_history
 
@@ -76,6 +77,7 @@ def replace_plan(session: Session, actor: Actor, trial: Trial, plan: Plan) -> Tr
     if history.draft:
         raise ConflictError("A draft is open. Discard it before changing the plan.")
     if plan != trial.plan:
+        _require_held_names(session, trial, plan)
         version = trial.plan_version + 1
         _add_plan(session, person(actor), trial.id, version, plan)
         audit(session, actor, Action.PLAN_REPLACED, trial.id, version=version)
@@ -92,3 +94,10 @@ def _add_plan(session: Session, author: Person, trial_id: int, version: int, pla
             created_at=clock.now(),
         )
     )
+
+
+def _require_held_names(session: Session, trial: Trial, plan: Plan) -> None:
+    """Allocations are stored by the arm's name, so renaming an arm would strand its patients."""
+    held = set(current_records(session, trial.id).arm.tolist())
+    if lost := held - {"", plan.arms.treatment, plan.arms.control, *plan.arms.ignore}:
+        raise ConflictError(f"Patients are allocated to {', '.join(sorted(lost))}, which the plan must name.")

@@ -135,3 +135,28 @@ def test_refusals_name_their_cause():
         looks_at(make_plan(), 300, 300)
     with pytest.raises(ConflictError, match=r"Look 3.* was final"):
         looks_at(make_plan(EXIT), 200, 300, 400, 500)
+
+
+def test_a_stratum_is_found_however_its_column_was_spelt_but_not_if_its_values_were_spelt_two_ways():
+    columns = ([0] * 4, [1, 2, 3, 4], [1] * 4, "TCTC")
+    plan, whole = make_plan(strata=["region"]), make_records(*columns, region="nnss")
+    split = make_records(*columns, Region=["n", "n", "", ""], region=["", "", "s", "s"])
+    assert looks_at(plan, 9, records=split) == looks_at(plan, 9, records=whole)
+    with pytest.raises(InvalidInputError, match='both "N" and "n"'):
+        looks_at(plan, 9, records=make_records(*columns, region="nNss"))
+
+
+def test_a_crossing_that_cannot_be_a_first_one_has_exit_p_value_0():
+    records = simulated_records(1, hazard_ratio=0.3)
+    first, last = looks_at(make_plan(EXIT), ALL_OVER, ALL_OVER + 1, records=records, final=True)
+    assert first.crossed and last.exit_p_value == 0
+
+
+def test_correlations_that_need_a_large_repair_are_warned_of():
+    plan, columns = make_plan(statistic={"weight": "gehan"}), simulated_columns(1, patients=200)
+    few = make_records(**{**columns, "event": columns["event"] & (columns["end"] < 100)})
+    past = [PastLook(compute_look(plan, few, on_day(300)), lambda: few)]
+    assert (
+        "not consistent"
+        in compute_look(plan, simulated_records(1, patients=200), on_day(301), earlier=past).warnings[0]
+    )

@@ -2,7 +2,7 @@ import pytest
 
 from app.analysis.plan import PlanError, parse_plan
 from app.pages.plan_form import NEW_PLAN, form_of_plan, plan_of_form
-from tests.builders import CASES, case, make_plan
+from tests.builders import CASES, RULES, case, make_plan
 
 FORM = form_of_plan(make_plan())
 CALENDAR = {"start_date": "2020-01-01", "end_date": "2022-01-01", "planned": [1 / 3, 1]}
@@ -12,6 +12,9 @@ CALENDAR = {"start_date": "2020-01-01", "end_date": "2022-01-01", "planned": [1 
     "plan",
     [
         *(parse_plan(case(path.stem)["plan"]) for path in sorted(CASES.glob("core-*.json"))),
+        *(make_plan(rule) for rule in RULES.values()),
+        make_plan(statistic={"weight": "steps", "steps": [[0, 0], [90, 1]]}),
+        make_plan(statistic={"weight": "modest", "s_star": 0.5}),
         make_plan(
             {"method": "spending", "family": "pocock", "alpha": 0.05, **CALENDAR},
             arms={"treatment": "High, daily", "control": "C", "ignore": ["Low, daily", "Other"]},

@@ -8,10 +8,20 @@ from app.analysis.look import analyze
 from app.reports import numbers
 from app.reports.closed_report import closed_report
 from app.reports.figure import Line
+from app.reports.plan_preview import plan_preview
 from app.reports.plotly_figure import to_plotly
 from app.reports.standing import standing
 from app.store.frozen import freeze
-from tests.builders import SPENDING, case_inputs, from_r, make_plan, make_records, on_day, simulated_records
+from tests.builders import (
+    RULES,
+    SPENDING,
+    case_inputs,
+    from_r,
+    make_plan,
+    make_records,
+    on_day,
+    simulated_records,
+)
 
 
 def report_of(plan, records, cutoffs):
@@ -61,6 +71,23 @@ def test_looks_with_nothing_to_show_still_draw(rule, days):
     for figure in report.boundaries.values():
         assert figure.x.limits[0] < figure.x.limits[1]
         assert json.dumps(to_plotly(figure), allow_nan=False)
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_every_rule_is_previewed_and_drawn(name):
+    plan = make_plan(RULES[name])
+    report = report_of(plan, simulated_records(2), [on_day(5), on_day(200), on_day(260)])
+    for figure in (plan_preview(plan).figure, *report.boundaries.values()):
+        assert line(figure, "Efficacy boundary").y
+        assert json.dumps(to_plotly(figure), allow_nan=False)
+
+
+def test_s_against_v_shows_the_triangle_and_the_bounds_corrected_inside_it():
+    plan = make_plan(RULES["triangular"])
+    figure = report_of(plan, simulated_records(2), [on_day(200)]).boundaries["S against V"]
+    continuous, corrected = line(figure, "Lines for continuous"), line(figure, "Efficacy boundary")
+    at_look = np.interp(corrected.x[0], continuous.x, continuous.y)
+    assert at_look - corrected.y[0] == pytest.approx(0.583 * corrected.x[0] ** 0.5)
 
 
 def test_the_curves_do_not_grow_with_the_trial():

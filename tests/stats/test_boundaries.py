@@ -6,7 +6,7 @@ from scipy import integrate
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from app.stats import exit_bounds, spending_bounds
-from app.stats.wiener import Bounds, WienerLook
+from app.stats.wiener import Bounds, look_after
 from tests.builders import case, from_r
 
 R = from_r("core")
@@ -61,7 +61,7 @@ def test_every_path_leaves_by_one_side_whatever_the_drift(seed):
     informations = np.cumsum(10 ** random.uniform(-7, 1, 10))
     drift, total, earlier = random.normal(), 0, []
     for information in informations:
-        look = WienerLook.after(earlier, information)
+        look = look_after(earlier, information)
         upper = random.uniform(1, 4)
         lower = upper if information == informations[-1] else random.uniform(-3, 0.5)
         total += math.exp(look.log_above(upper, drift)) + math.exp(look.mirrored().log_above(-lower, -drift))
@@ -70,7 +70,7 @@ def test_every_path_leaves_by_one_side_whatever_the_drift(seed):
 
 
 def test_a_driftless_walk_stays_below_zero_as_sparre_andersen_says():
-    look = WienerLook.after([Bounds(step, -math.inf, 0) for step in range(1, 20)], 20)
+    look = look_after([Bounds(step, -math.inf, 0) for step in range(1, 20)], 20)
     assert math.exp(look.mirrored().log_above(0)) == pytest.approx(math.comb(40, 20) / 4**20, rel=1e-6)
 
 

@@ -54,6 +54,10 @@ def test_variances_by_hand(variance, by_hand):
         (stats.gu_lai(1, 0, 0.5), 1, 3 / 5 * 2 / 3 + 2 / 5),
         (stats.gu_lai(1, 0, 0.7), 1, 0),  # 3^0.7 > 2
         (stats.score_function(lambda pooled: 1 + np.log1p(-pooled)), 1, 1 + np.log(4 / 5)),
+        (stats.steps([(0, 0.5), (2, 3)]), 0.5, 3),
+        (stats.modest(s_star=0.9), 1, 1 / 0.9),
+        (stats.modest(t_star=1), 1, 5 / 4),
+        (stats.modest(t_star=0.5), 1, 1),
         (stats.score_function(lambda pooled: 3), 3, 3),
     ],
 )

@@ -85,7 +85,8 @@ def test_only_an_unblinded_member_gets_the_unblinded_role(world):
             assert session.scalar(text("SELECT current_user")) == expected
 
 
-def test_one_databases_login_does_not_open_its_copy(world, server_url):
+def test_one_databases_login_does_not_open_its_copy(shared_world, server_url):
+    world = shared_world
     world.database.engine.dispose()  # A database in use cannot be copied.
     with open_world(server_url, world.owner_url.database, world.cast) as other:
         login = world.database.engine.url

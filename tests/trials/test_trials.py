@@ -79,3 +79,13 @@ def test_a_feed_works_until_it_is_revoked(world):
             ("EDC", False),
             ("Registry", True),
         ]
+
+
+def test_an_arm_that_has_patients_cannot_be_renamed(world):
+    world.send(CGD)
+    renamed = parse_plan(PLAN | {"arms": {"treatment": "Drug", "control": "Placebo"}})
+    with (
+        pytest.raises(ConflictError, match="allocated to Interferon"),
+        world.acting("statistician") as arguments,
+    ):
+        replace_plan(*arguments, renamed)

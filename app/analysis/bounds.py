@@ -1,0 +1,187 @@
+"""A look's bounds under each kind of rule. Real looks and projected ones both get theirs here."""
+
+import math
+from collections.abc import Callable
+from datetime import date
+from functools import lru_cache, partial
+
+from app.analysis.history import History, binding_bounds
+from app.analysis.plan_clocked import Classical, Clocked, Harm, Spending, SpendingFunction
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.plan_lines import LineRule, Sequential
+from app.analysis.plan_rule import Rule
+from app.analysis.result import LookResult
+from app.stats.boundaries import mirror
+from app.stats.futility import drift_for_power, futility_bound
+from app.stats.spending import log_difference, log_or_minus_infinity
+from app.stats.wiener import Bounds, lower_exits, upper_exits
+
+# Less of the alpha than this share is rounding, not something left to spend.
+_ROUNDING = 1e-9
+# The correction is rough for bent curves and few looks, and must not leave the final look with no alpha.
+_MOST_AT_AN_INTERIM_LOOK = 0.9
+
+
+def ends_the_rule(rule: Rule, look: LookResult, counted: list[LookResult]) -> bool:
+    """Whether the rule makes this look final, flagged or not."""
+    if (look.information_fraction or 0) >= 1:
+        return True
+    if look.variance <= 0:
+        return False
+    place, previous = len(counted) + 1, counted[-1].variance if counted else 0.0
+    if isinstance(rule, ExitProbabilities):
+        return place >= len(rule.exits)
+    if isinstance(rule, LineRule) and look.variance > max(previous, rule.lines.start):
+        return rule.lines.is_over_at(rule.lines.at_look(look.variance, previous))
+    return isinstance(rule, Classical) and place == rule.last_place
+
+
+def with_bounds(rule: Rule, look: LookResult, history: History, drift: float | None = None) -> LookResult:
+    """`drift`, the mean z at full information, is given only while the design's own is being solved for."""
+    if isinstance(rule, LineRule):
+        return _on_the_lines(rule, look, history)
+    upper, spent = _efficacy(rule, look, history)
+    lower, futility = mirror(upper, rule.sides), -math.inf
+    if isinstance(rule, Clocked):
+        if rule.harm:
+            lower = _harm(rule.harm, look, history)
+        if rule.futility and not look.final:
+            futility = min(upper, _futility(rule, look, history, drift or design_drift(rule)))
+    return look.with_limits(lower, futility, upper, spent)
+
+
+def projected(number: int, *, variance: float, fraction: float | None, final: bool) -> LookResult:
+    """A look that has not happened."""
+    counts = {"patients": 0, "events": 0, "score": 0.0, "z": None, "alpha_spent": 0.0}
+    return LookResult.model_validate(
+        {"number": number, "cutoff": date.max, "variance": variance, "information_fraction": fraction}
+        | {"final": final, **counts}
+    )
+
+
+@lru_cache(maxsize=256)
+def design_drift(rule: Clocked) -> float:
+    """The mean z at full information for which the planned looks have the futility boundary's power."""
+    assert rule.futility
+
+    def design_at(drift: float) -> list[Bounds]:
+        looks: list[LookResult] = []
+        for place, fraction in enumerate(rule.planned_fractions, start=1):
+            look = projected(place, variance=fraction, fraction=fraction, final=fraction == 1)
+            looks.append(with_bounds(rule, look, History(looks, rule.planned_fractions[:place]), drift))
+        return [stopping_bounds(rule, look, look.variance) for look in looks]
+
+    return drift_for_power(design_at, rule.alpha / rule.sides, rule.futility.beta)
+
+
+def stopping_bounds(rule: Rule, look: LookResult, information: float) -> Bounds:
+    """As if the trial stopped at any crossing, binding or not."""
+    if isinstance(rule, LineRule):
+        return binding_bounds(rule, look, information)
+    lower, futility, upper = look.limits
+    return Bounds(information, max(lower, futility), upper)
+
+
+def _efficacy(rule: Rule, look: LookResult, history: History) -> tuple[float, float]:
+    """The upper bound, and the alpha spent by then over both sides."""
+    now = history.next_look(history.binding(rule))
+    log_left = _log_left(rule.total_alpha / rule.sides, history.spent / rule.sides)
+    if look.final:
+        log_due, spent = log_left, rule.total_alpha
+    elif isinstance(rule, ExitProbabilities):
+        used = rule.exits[: history.place]
+        log_due, spent = log_or_minus_infinity(used[-1] / rule.sides), math.fsum(used)
+    elif isinstance(rule, Clocked) and not rule.tests_efficacy(history.place):
+        return math.inf, history.spent
+    elif isinstance(rule, Classical):
+        upper = rule.interim_bound(history.place)
+        if (log_due := now.log_above(upper)) < log_left:
+            return upper, history.spent + rule.sides * math.exp(log_due)
+        log_due, spent = log_left, rule.alpha
+    else:
+        assert isinstance(rule, Spending)
+        side = rule.alpha / rule.sides
+        log_due = _log_due(rule, side, look, history, lambda past: past.upper)
+        spent = rule.sides * math.exp(rule.log_spent_of(side, look.information_fraction or 0))
+    upper = now.upper_for(log_due)
+    return (upper, spent) if math.isfinite(upper) else (math.inf, history.spent)
+
+
+def _harm(harm: Harm, look: LookResult, history: History) -> float:
+    """A one-sided test of its own, whose level holds whatever is done about the other boundaries."""
+    earlier = history.bounds(lambda past, information: Bounds(information, past.limits[0], math.inf))
+    log_due = _log_due(harm, harm.alpha, look, history, lambda past: past.lower)
+    return -history.next_look(earlier).mirrored().upper_for(log_due)
+
+
+def _futility(rule: Clocked, look: LookResult, history: History, drift: float) -> float:
+    futility, information = rule.futility, history.informations[-1]
+    assert futility
+    log_due = _log_due(futility, futility.beta, look, history, lambda past: past.futility)
+    per_information = drift * math.sqrt((look.information_fraction or 0) / information)
+    return futility_bound(
+        history.bounds(partial(stopping_bounds, rule)), information, log_due, per_information
+    )
+
+
+def _log_due(
+    function: SpendingFunction,
+    total: float,
+    look: LookResult,
+    history: History,
+    bound_of: Callable[[LookResult], float | None],
+) -> float:
+    """What has come due since the last look that had this kind of bound."""
+    readings = [past.information_fraction or 0 for past in history.counted if bound_of(past) is not None]
+    now = 1.0 if look.final else look.information_fraction or 0
+    return log_difference(
+        function.log_spent_of(total, now), function.log_spent_of(total, max(readings, default=0))
+    )
+
+
+def _log_left(total: float, spent: float) -> float:
+    return log_or_minus_infinity(total - spent if total - spent > _ROUNDING * total else 0)
+
+
+def _on_the_lines(rule: LineRule, look: LookResult, history: History) -> LookResult:
+    if look.variance < rule.lines.start and not look.final:
+        return look
+    bounds = (_last_on_the_lines if look.final else _interim_on_the_lines)(rule, look, history)
+    now = history.next_look(history.binding(rule))
+    spent = history.spent + math.exp(now.log_above(bounds.upper))
+    if rule.sides == 1:
+        return look.with_limits(-math.inf, bounds.lower, bounds.upper, spent)
+    spent += math.exp(now.mirrored().log_above(-bounds.lower))
+    return look.with_limits(bounds.lower, bounds.gap[1] if bounds.gap else -math.inf, bounds.upper, spent)
+
+
+def _spending_on_the_lines(rule: LineRule, history: History, share: float) -> tuple[float, float]:
+    """The lower and upper bounds that spend this share of what each side has left."""
+    earlier = history.binding(rule)
+    now = history.next_look(earlier)
+    spent = upper_exits(earlier).sum(), lower_exits(earlier).sum() if rule.sides == 2 else 0.0
+    log_upper, log_lower = (
+        _log_left(*pair) + math.log(share) for pair in zip(rule.side_alphas, spent, strict=True)
+    )
+    return -now.mirrored().upper_for(log_lower), now.upper_for(log_upper)
+
+
+def _interim_on_the_lines(rule: LineRule, look: LookResult, history: History) -> Bounds:
+    previous = history.counted[-1].variance if history.counted else 0.0
+    bounds = rule.lines.at_look(look.variance, previous)
+    if isinstance(rule, Sequential):
+        return bounds
+    lower, upper = _spending_on_the_lines(rule, history, _MOST_AT_AN_INTERIM_LOOK)
+    lower = min(lower, bounds.lower) if rule.sides == 2 else bounds.lower
+    return Bounds(look.variance, lower, max(upper, bounds.upper))
+
+
+def _last_on_the_lines(rule: LineRule, look: LookResult, history: History) -> Bounds:
+    lower, upper = _spending_on_the_lines(rule, history, 1.0)
+    if not math.isfinite(upper):
+        # No alpha is left, or too few paths are left to spend it on, so the line itself stands.
+        upper = rule.lines.at_look(max(look.variance, rule.lines.start), 0.0, corrected=False).upper
+        lower = -upper
+    if rule.sides == 1:
+        lower = upper if rule.futility_binds else -math.inf
+    return Bounds(look.variance, lower, upper)

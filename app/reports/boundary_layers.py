@@ -1,0 +1,121 @@
+"""The boundaries of a chart: their lines, the regions beyond them, and the regions' names."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.path import PathPoint
+from app.analysis.plan import Plan
+from app.analysis.plan_lines import LineRule
+from app.analysis.result import Crossing, LookResult
+from app.reports import numbers
+from app.reports.figure import EFFICACY, HARM, MUTED, AxisKind, Band, Caption, Layer, Line, Points, X
+from app.reports.standing import BOUNDARY_NAMES
+from app.stats.lines import WienerBoundary
+
+_COLOURS: dict[Crossing, str] = {"upper": EFFICACY, "futility": MUTED, "lower": HARM}
+_CURVE_POINTS = 120
+
+Moment = LookResult | PathPoint
+
+
+@dataclass(frozen=True)
+class View:
+    x_title: str
+    x_of: Callable[[Moment], X]
+    x_kind: AxisKind = "number"
+    on_score_scale: bool = False
+
+    def y_of(self, moment: Moment, z: float) -> float:
+        return z * math.sqrt(moment.variance) if self.on_score_scale else z
+
+
+def boundary_layers(
+    plan: Plan, view: View, looks: Sequence[LookResult], ahead: Sequence[LookResult], reach: float, end: X
+) -> list[Layer]:
+    """`reach` and `end` are the top and the right edge of the plot."""
+    rule = plan.boundary
+    lines = rule.lines if isinstance(rule, LineRule) else None
+    has_wedge = lines is not None and rule.sides == 2
+    layers: list[Layer] = []
+    for side in _COLOURS:
+        held, planned = (
+            [look for look in each if getattr(look, side) is not None] for each in (looks, ahead)
+        )
+        if not held and not planned:
+            continue
+        for sign in (1, -1) if has_wedge and side == "futility" else (1,):
+            x = [view.x_of(look) for look in (*held, *planned)]
+            y = [sign * view.y_of(look, getattr(look, side)) for look in (*held, *planned)]
+            far = 0 if has_wedge and side == "futility" else reach if side == "upper" else -reach
+            # A futility boundary with no last point says nothing about the last look.
+            last = [] if side == "futility" and not (planned or held)[-1].final and len(x) > 1 else [end]
+            edge = [*y, *y[-1:] * len(last)]
+            outside = [far if far == 0 or bound / far < 1 else bound for bound in edge]
+            layers.append(Band([*x, *last], edge, outside, _COLOURS[side]))
+            layers += _line(side, x, y, held, planned)
+    if lines and view.on_score_scale:
+        layers += _continuous(lines, max(look.variance for look in (*looks, *ahead)))
+    return [*layers, *_captions(plan, [*looks, *ahead], has_wedge)]
+
+
+def _line(
+    side: Crossing,
+    x: Sequence[X],
+    y: Sequence[float],
+    held: Sequence[LookResult],
+    planned: Sequence[LookResult],
+) -> list[Layer]:
+    name, colour, now = f"{BOUNDARY_NAMES[side].capitalize()} boundary", _COLOURS[side], len(held)
+    hover = [
+        f"{name}{', projected' * (index >= now)}\n"
+        f"Look {look.number}: z = {numbers.decimal(getattr(look, side))}"
+        for index, look in enumerate((*held, *planned))
+    ]
+    layers: list[Layer] = []
+    if held:
+        layers.append(Line(name, x[:now], y[:now], colour))
+        layers.append(Points("", x[:now], y[:now], colour, "tick", hover=hover[:now]))
+    if planned:
+        joined = max(now - 1, 0)
+        label = name if not held else "Planned ahead" if side == "upper" else ""
+        layers.append(Line(label, x[joined:], y[joined:], colour, "dashed"))
+        layers.append(Points("", x[now:], y[now:], colour, "ring", hover=hover[now:]))
+    return layers
+
+
+def _continuous(lines: WienerBoundary, last: float) -> list[Layer]:
+    """The lines that the looks' bounds are corrected inward from."""
+    variances = np.linspace(lines.start, min(lines.end, max(last, lines.start)), _CURVE_POINTS)
+    lower, futility, upper = np.array([lines.scores_at(variance) for variance in variances]).T
+    curves = [(upper, EFFICACY), (lower, HARM), (futility, MUTED)]
+    if lines.lower:
+        wedge = np.where(futility >= 0, futility, np.inf)
+        curves[2:] = [(wedge, MUTED), (-wedge, MUTED)]
+    return [
+        Line(
+            "Lines for continuous watching",
+            variances[drawn].tolist(),
+            scores[drawn].tolist(),
+            colour,
+            "faint",
+        )
+        for scores, colour in curves
+        if (drawn := np.isfinite(scores)).any()
+    ]
+
+
+def _captions(plan: Plan, looks: Sequence[LookResult], has_wedge: bool) -> list[Caption]:
+    treatment, control = plan.arms.treatment, plan.arms.control
+    has_futility = any(look.futility is not None for look in looks)
+    futility = "Futility: planned benefit unlikely"
+    captions = [Caption(f"Efficacy: {treatment} better than {control}", "top", EFFICACY)]
+    if plan.boundary.sides == 2 or any(look.lower is not None for look in looks):
+        captions.append(Caption(f"Harm: {treatment} worse than {control}", "bottom", HARM))
+        middle = f"{futility} (grey)" if has_futility else "Within the boundaries"
+        return [*captions, Caption(futility if has_wedge and has_futility else middle, "middle", MUTED)]
+    if has_futility:
+        return [*captions, Caption(futility, "bottom", MUTED)]
+    return [*captions, Caption("Within the boundaries", "middle", MUTED)]

@@ -1,0 +1,132 @@
+"""The size of the effect and the outlook, in words and a figure. Closed."""
+
+from dataclasses import dataclass
+
+from app.analysis.plan import Plan
+from app.analysis.result import ConditionalPower, Interval, LookResult
+from app.reports import numbers
+from app.reports.figure import INK, MUTED, Axis, Figure, Line, Points
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A number and what it means; or no number, and why."""
+
+    label: str
+    value: str | None
+    explanation: str
+
+
+@dataclass(frozen=True)
+class EffectReport:
+    size: list[Finding]
+    outlook: list[Finding]
+    figure: Figure | None
+
+
+def effect_report(plan: Plan, look: LookResult) -> EffectReport:
+    power = look.conditional_power
+    if power is None:
+        reason = look.unavailable.get("conditional_power", "")
+        return EffectReport(_size(plan, look), [Finding("Conditional power", None, reason)], None)
+    return EffectReport(_size(plan, look), _outlook(power), _figure(power))
+
+
+def _size(plan: Plan, look: LookResult) -> list[Finding]:
+    def finding(label: str, field: str, value: str | None, explanation: str) -> Finding:
+        return Finding(label, value, explanation if value else look.unavailable.get(field, ""))
+
+    cox, repeated, adjusted = look.hazard_ratio, look.repeated, look.adjusted
+    sided = "Two-sided" if plan.boundary.sides == 2 else "One-sided"
+    findings = [
+        finding(
+            "Hazard ratio",
+            "hazard_ratio",
+            f"{_ratio(cox.estimate)} ({_range(cox.interval, 0.95)})" if cox else None,
+            f"The rate of events on {plan.arms.treatment} over that on {plan.arms.control}, by Cox's model: "
+            f"below 1 favours {plan.arms.treatment}. This interval does not allow for repeated looks.",
+        )
+    ]
+    if repeated:
+        p_value = None if repeated.p_value is None else numbers.probability(repeated.p_value)
+        is_capped = repeated.p_value == plan.boundary.sides / 2 == 0.5
+        findings += [
+            finding(
+                "Repeated interval",
+                "repeated.interval",
+                repeated.interval and _range(repeated.interval, repeated.level),
+                "For the hazard ratio, widened so that it holds at every look at once.",
+            ),
+            finding(
+                "Repeated p value",
+                "repeated.p_value",
+                "0.5 or more" if is_capped else p_value,
+                f"{sided}: the smallest alpha at which the plan's rule would be crossed at this look.",
+            ),
+        ]
+    if adjusted or "adjusted" in look.unavailable:
+        findings.append(
+            finding(
+                "Adjusted p value",
+                "adjusted",
+                numbers.probability(adjusted.p_value) if adjusted else None,
+                f"{sided} and stagewise: the p value to report if the trial ends at this look.",
+            )
+        )
+    if adjusted:
+        value = None
+        if adjusted.hazard_ratio and adjusted.interval and adjusted.level:
+            value = f"{_ratio(adjusted.hazard_ratio)} ({_range(adjusted.interval, adjusted.level)})"
+        explanation = (
+            "Median-unbiased, from the logrank score: it allows for the trial's ending at this look."
+        )
+        findings.append(finding("Adjusted hazard ratio", "adjusted.hazard_ratio", value, explanation))
+    return findings
+
+
+def _outlook(power: ConditionalPower) -> list[Finding]:
+    planned = Finding("With the planned effect", None, "The plan names no hazard ratio.")
+    if power.planned_hazard_ratio:
+        assumed = f"Hazard ratio {_ratio(power.planned_hazard_ratio)} from here on."
+        planned = Finding(planned.label, _chance(power.planned), assumed)
+    trend = f"Hazard ratio {_ratio(power.trend_hazard_ratio)}, the logrank score's estimate, from here on."
+    return [
+        planned,
+        Finding("With the current trend", _chance(power.trend), trend),
+        Finding("With no effect", _chance(power.no_effect), "Hazard ratio 1 from here on."),
+        Finding(
+            "Predictive power",
+            _chance(power.predictive),
+            "Averaged over the effects that fit the data so far.",
+        ),
+    ]
+
+
+def _figure(power: ConditionalPower) -> Figure:
+    ratios, powers = zip(*power.curve, strict=True)
+    marks = [("Trend", power.trend_hazard_ratio, power.trend), ("No effect", 1.0, power.no_effect)]
+    if power.planned_hazard_ratio and power.planned is not None:
+        marks.append(("Planned", power.planned_hazard_ratio, power.planned))
+    labels, x, y = zip(*marks, strict=True)
+    hover = [f"{label}: hazard ratio {_ratio(ratio)}\n{_chance(chance)}" for label, ratio, chance in marks]
+    return Figure(
+        "Conditional power against the hazard ratio from here on.",
+        Axis("True hazard ratio from here on"),
+        Axis("Conditional power", (-0.03, 1.12), "percent", ticks=(0, 0.25, 0.5, 0.75, 1)),
+        [Line("", ratios, powers, MUTED), Points("", x, y, INK, labels=labels, hover=hover)],
+    )
+
+
+def _chance(probability: float | None) -> str:
+    """A forecast is never certain, though a float may say so."""
+    return numbers.percent(None if probability is None else min(max(probability, 1e-9), 1 - 1e-9))
+
+
+def _ratio(value: float) -> str:
+    if not 0.01 <= value <= 100:
+        return "<0.01" if value < 1 else ">100"
+    return numbers.decimal(value, min(numbers.places_apart(value, 1.0), 4))
+
+
+def _range(interval: Interval, level: float) -> str:
+    return f"{100 * level:.3g}% interval {_ratio(interval[0])} to {_ratio(interval[1])}"
