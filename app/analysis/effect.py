@@ -19,11 +19,11 @@ from app.analysis.result import Adjusted, ConditionalPower, Estimate, LookResult
 from app.stats import inference
 from app.stats.cox import cox_fit
 from app.stats.risk_sets import Strata
+from app.stats.wiener import Bounds, lower_exits, upper_exits
 
 _Found = TypeVar("_Found")
 
 _CURVE_POINTS = 25
-_NOT_LOGRANK = "Only the logrank score estimates a hazard ratio, and the plan uses another weight."
 
 
 class _NotValidError(Exception):
@@ -81,6 +81,13 @@ def _cox(plan: Plan, strata: Strata) -> Estimate:
     )
 
 
+def _require_interval(plan: Plan) -> None:
+    if plan.statistic.weight != "logrank":
+        raise _NotValidError("Only the logrank score estimates a hazard ratio; the plan uses another weight.")
+    if isinstance(plan.boundary, LineRule) and plan.boundary.is_lopsided:
+        raise _NotValidError("The two sides have different alphas, so no central interval matches the test.")
+
+
 def _require_repeated(rule: Rule, look: LookResult) -> tuple[float, float]:
     """The z and the efficacy bound."""
     if look.z is None or look.upper is None:
@@ -91,11 +98,8 @@ def _require_repeated(rule: Rule, look: LookResult) -> tuple[float, float]:
 
 
 def _repeated_interval(plan: Plan, look: LookResult) -> tuple[float, float]:
-    if plan.statistic.weight != "logrank":
-        raise _NotValidError(_NOT_LOGRANK)
+    _require_interval(plan)
     z, bound = _require_repeated(plan.boundary, look)
-    if plan.boundary.sides == 2 and not math.isclose(bound, -look.limits[0], rel_tol=1e-6):
-        raise _NotValidError("The boundaries are not symmetric.")
     return inference.repeated_interval(z, look.variance, bound)
 
 
@@ -178,9 +182,14 @@ def _is_a_stopping_look(rule: Rule, look: LookResult, earlier: Sequence[LookResu
 
 def _stagewise_p_value(rule: Rule, look: LookResult, history: History) -> float:
     """More extreme outcomes are the earlier rejections, and this look's larger z."""
-    if look.exit_p_value is None:
+    if look.z is None or look.exit_p_value is None:
         raise _NotValidError("This look has no bounds.")
     p_value = min(1.0, history.spent + look.exit_p_value)
+    if isinstance(rule, LineRule) and rule.is_lopsided and history.correlation is None:
+        # Each side's p value is weighed by that side's share of the alpha.
+        looks = [*history.binding(rule), Bounds(look.variance, look.z, look.z)]
+        sides = upper_exits(looks).sum(), lower_exits(looks).sum()
+        p_value = min(1.0, rule.total_alpha * float(np.divide(sides, rule.side_alphas).min()))
     rejected = has_rejected(rule, look)
     if history.correlation is not None:
         # The p value and the bound are separate integrals, whose last digits must not contradict each other.
@@ -192,8 +201,7 @@ def _stagewise_p_value(rule: Rule, look: LookResult, history: History) -> float:
 
 
 def _stagewise_estimate(plan: Plan, look: LookResult, history: History) -> dict[str, object]:
-    if plan.statistic.weight != "logrank":
-        raise _NotValidError(_NOT_LOGRANK)
+    _require_interval(plan)
     if look.z is None or not (np.diff(history.informations) > 0).all():
         raise _NotValidError("The information has not grown, so the estimate's distribution is not known.")
     to_variance = look.variance / history.informations[-1]

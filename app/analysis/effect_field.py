@@ -8,8 +8,8 @@ import numpy as np
 
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
+from app.analysis.statistic import evaluate
 from app.stats.field import scores_up_to
-from app.stats.rank import rank_statistic
 from app.stats.risk_sets import Strata
 
 MOST_DATES = 48
@@ -31,8 +31,9 @@ class EffectField:
 
 def effect_field(plan: Plan, cohort: Cohort) -> EffectField | None:
     """None until an event compares the arms."""
-    weight, at_cutoff = plan.statistic.weight_function(), cohort.strata()
-    variance = rank_statistic(at_cutoff, weight, plan.statistic.variance).variance
+    at_cutoff = cohort.strata()
+    evaluated = evaluate(plan, at_cutoff)
+    weight, variance = evaluated.weight, evaluated.statistic.variance
     if variance <= 0:
         return None
     start, longest = cohort.start, max(_longest_follow_up(at_cutoff), 1)

@@ -16,6 +16,7 @@ from app.stats.arrays import Floats
 from app.stats.correlated import CorrelatedLook, MarkovLook
 from app.stats.covariance import as_correlation, look_covariance
 from app.stats.exits import NextLook
+from app.stats.maximum import MaximumLook
 from app.stats.risk_sets import Strata
 from app.stats.wiener import Bounds, look_after
 
@@ -32,6 +33,15 @@ class PastLook:
 
 
 @dataclass(frozen=True)
+class Maxima:
+    """Looks that each take the most extreme of several z. `counts` says how many."""
+
+    correlation: Floats
+    counts: Sequence[int]
+    sides: int
+
+
+@dataclass(frozen=True)
 class History:
     """The earlier looks that had bounds. `informations` and `correlation` end with the new look."""
 
@@ -42,6 +52,7 @@ class History:
     markov: bool = False
     # The most that an estimated correlation was moved to make the matrix a possible one.
     repair: float = 0.0
+    maxima: Maxima | None = None
 
     @property
     def spent(self) -> float:
@@ -69,11 +80,17 @@ class History:
         if self.correlation is None:
             return look_after(earlier, self.informations[-1])
         lower, upper = np.array([(bounds.lower, bounds.upper) for bounds in earlier]).reshape(-1, 2).T
+        if self.maxima:
+            return MaximumLook(
+                self.maxima.correlation, np.repeat(upper, self.maxima.counts[:-1]), self.maxima.sides
+            )
         look = CorrelatedLook(self.correlation, lower, upper)
         return MarkovLook.of(look, self.spent) if self.markov else look
 
 
 def information(plan: Plan, look: LookResult) -> float:
+    if look.weights:
+        return sum(weight.variance for weight in look.weights)
     return look.events if plan.correlation == "events" else look.variance
 
 
@@ -96,9 +113,15 @@ def wiener_history(plan: Plan, look: LookResult, counted: Sequence[LookResult]) 
 
 def estimated_history(plan: Plan, look: LookResult, strata: Strata, counted: Sequence[PastLook]) -> History:
     frozen = [cohort_at(plan, past.load_records(), past.result.cutoff).strata() for past in counted]
-    correlation, repair = as_correlation(
-        look_covariance([*frozen, strata], [plan.statistic.weight_function()])
-    )
-    results = [past.result for past in counted]
-    variances = [each.variance for each in (*results, look)]
-    return History(results, variances, correlation, plan.boundary.approximation == "markov", repair)
+    covariance = look_covariance([*frozen, strata], plan.statistic.weight_functions())
+    looks = [*(past.result for past in counted), look]
+    variances = [each.variance for each in looks]
+    if look.weights is None:
+        correlation, repair = as_correlation(covariance)
+        return History(looks[:-1], variances, correlation, plan.boundary.approximation == "markov", repair)
+    # A weight with no variance at a look has no z there, and takes no part in it.
+    has_z = np.array([[weight.z is not None for weight in each.weights or ()] for each in looks])
+    joint, repair = as_correlation(covariance[np.ix_(has_z.ravel(), has_z.ravel())])
+    is_largest = np.array([[weight.largest for weight in each.weights or ()] for each in looks])[has_z]
+    maxima = Maxima(joint, has_z.sum(axis=1).tolist(), plan.boundary.sides)
+    return History(looks[:-1], variances, joint[np.ix_(is_largest, is_largest)], repair=repair, maxima=maxima)

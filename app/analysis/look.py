@@ -15,8 +15,8 @@ from app.analysis.plan_lines import LineRule
 from app.analysis.plan_rule import Rule
 from app.analysis.records import Records
 from app.analysis.result import Crossing, LookResult
+from app.analysis.statistic import evaluate
 from app.errors import ConflictError, InvalidInputError
-from app.stats.rank import rank_statistic
 from app.stats.risk_sets import Strata
 
 __all__ = ["PastLook", "analyze", "compute_look"]
@@ -45,7 +45,8 @@ def compute_look(
         _require_after(last, cutoff)
     cohort = cohort_at(plan, records, cutoff)
     strata = cohort.strata()
-    statistic = rank_statistic(strata, plan.statistic.weight_function(), plan.statistic.variance)
+    evaluated = evaluate(plan, strata)
+    statistic = evaluated.statistic
     events = event_count(strata)
     look = LookResult(
         number=len(earlier) + 1,
@@ -56,6 +57,7 @@ def compute_look(
         score=statistic.score,
         variance=statistic.variance,
         z=statistic.z,
+        weights=evaluated.grid,
         information_fraction=plan.boundary.fraction(cutoff, events, statistic.variance),
         alpha_spent=last.alpha_spent if last else 0.0,
         correlations=[None] * len(earlier),
@@ -100,9 +102,7 @@ def _tested(
     else:
         history = estimated_history(plan, look, strata, counted)
         if history.place > MAX_CORRELATED_LOOKS:
-            look = look.warned(
-                f"Bounds are checked to 0.001 only for the first {MAX_CORRELATED_LOOKS} looks."
-            )
+            look = look.warned(f"Bounds are checked only for the first {MAX_CORRELATED_LOOKS} looks.")
         if history.repair > _LARGE_REPAIR:
             look = look.warned(
                 "The estimated correlations were not consistent with each other, and were moved by up to "

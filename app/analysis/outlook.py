@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from scipy.special import log_ndtr, ndtri_exp
+
 from app.analysis.bounds import ends_the_rule, projected, with_bounds
 from app.analysis.history import History
 from app.analysis.plan import Plan
@@ -12,6 +14,7 @@ from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import LineRule
 from app.analysis.plan_rule import Rule
 from app.analysis.result import LookResult
+from app.stats.boundaries import mirror
 
 # A planned look this close ahead is taken to be the one just held.
 _SAME_LOOK = 0.05
@@ -22,7 +25,30 @@ def looks_ahead(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
     """Results with no z. Information is taken to grow in step with the clock, as a Wiener process's."""
     if looks and looks[-1].final:
         return []
+    if plan.statistic.grid and any(look.has_bounds for look in looks):
+        return _ahead_of_maxima(plan, looks)
+    return _ahead(plan.boundary, looks)
+
+
+def _ahead_of_maxima(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
+    """One weight's bounds, raised by as much as the choice of weight cost the latest look."""
     rule = plan.boundary
+    counted = [look for look in looks if look.has_bounds]
+    informations = _as_wiener(counted, _mark(rule, counted))
+    single: list[LookResult] = []
+    for place, look in enumerate(counted, start=1):
+        single.append(with_bounds(rule, look, History(single, informations[:place])))
+    by_number = {look.number: look for look in single}
+    log_cost = max(0.0, log_ndtr(-single[-1].limits[2]) - log_ndtr(-counted[-1].limits[2]))
+    ahead = []
+    for look in _ahead(rule, [by_number.get(look.number, look) for look in looks]):
+        is_fixed = isinstance(rule, Classical) and not look.final
+        upper = -float(ndtri_exp(log_ndtr(-look.limits[2]) - (0 if is_fixed else log_cost)))
+        ahead.append(look.with_limits(mirror(upper, rule.sides), -math.inf, upper, look.alpha_spent))
+    return ahead
+
+
+def _ahead(rule: Rule, looks: Sequence[LookResult]) -> list[LookResult]:
     counted = [look for look in looks if look.has_bounds]
     now = _mark(rule, counted)
     informations = _as_wiener(counted, now)

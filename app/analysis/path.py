@@ -7,7 +7,7 @@ import numpy as np
 
 from app.analysis.cohort import Cohort, event_count
 from app.analysis.plan import Plan
-from app.stats.rank import rank_statistic
+from app.analysis.statistic import evaluate
 
 _POINTS_BETWEEN_LOOKS = 30
 
@@ -25,11 +25,11 @@ def path_to_look(plan: Plan, cohort: Cohort, since: date | None) -> list[PathPoi
     """From the day after the previous cut-off, or from the first entry, to this look's cut-off."""
     start = since + timedelta(days=1) if since else cohort.start
     offsets = np.linspace((cohort.cutoff - start).days, 0, _POINTS_BETWEEN_LOOKS).round()
-    weight, points = plan.statistic.weight_function(), []
+    points = []
     for offset in np.unique(offsets):
         day = start + timedelta(days=int(offset))
         strata = cohort.strata(day)
-        statistic = rank_statistic(strata, weight, plan.statistic.variance)
+        statistic = evaluate(plan, strata).statistic
         if statistic.z is not None:
             points.append(
                 PathPoint(day, event_count(strata), statistic.score, statistic.variance, statistic.z)

@@ -54,7 +54,7 @@ class Plan(PlanPart):
         if self.correlation != "estimated" and not self.statistic.has_independent_increments:
             raise refuse(
                 "boundary.correlation",
-                f"must be estimated: the {weight} weight has correlated increments when entry is staggered",
+                f"must be estimated: the {weight} weight has correlated increments",
             )
         if self.correlation == "events" and weight != "logrank":
             raise refuse("boundary.correlation", "events is for the logrank weight only")
@@ -73,8 +73,8 @@ class Plan(PlanPart):
                 )
             raise refuse(
                 f"boundary.{field}",
-                f"{what} needs independent increments, and those of the {weight} weight are correlated when "
-                "entry is staggered (Slud and Wei); use alpha spending or exit probabilities alone",
+                f"{what} needs independent increments, and those of the {weight} weight are correlated; "
+                "use alpha spending or exit probabilities alone",
             )
         if isinstance(rule, LineRule) and self.correlation == "events":
             raise refuse("boundary.correlation", f"must be variance: {rule.method} plots S against V")
@@ -85,6 +85,15 @@ class Plan(PlanPart):
         has_harm = isinstance(rule, Clocked) and rule.harm
         if rule.approximation and (self.correlation != "estimated" or has_harm):
             raise refuse("boundary.approximation", "is for estimated correlation, with no harm boundary")
+        return self
+
+    @model_validator(mode="after")
+    def _rule_fits_max_combo(self) -> Self:
+        for field in ("max_variance", "harm", "approximation") if self.statistic.grid else ():
+            if getattr(self.boundary, field, None):
+                raise refuse(
+                    f"boundary.{field}", "does not apply to max_combo, which is not one z with one V"
+                )
         return self
 
     @property

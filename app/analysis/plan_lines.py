@@ -35,6 +35,10 @@ class LineRule(Rule):
         return upper, self.total_alpha - upper
 
     @property
+    def is_lopsided(self) -> bool:
+        return self.lines.lower not in (None, self.lines.upper.times(-1))
+
+    @property
     def futility_binds(self) -> bool:
         return self.lines.futility is not None
 

@@ -10,8 +10,17 @@ from app.stats import weights
 from app.stats.rank import Variance
 
 Exponent = Annotated[Number, Field(ge=0, le=20)]
+_Exponents = Annotated[list[Exponent], Field(min_length=2, max_length=2)]
 WeightName = Literal[
-    "logrank", "gehan", "tarone_ware", "peto_prentice", "fleming_harrington", "gu_lai", "steps", "modest"
+    "logrank",
+    "gehan",
+    "tarone_ware",
+    "peto_prentice",
+    "fleming_harrington",
+    "gu_lai",
+    "steps",
+    "modest",
+    "max_combo",
 ]
 
 WEIGHT_PARAMETERS: dict[WeightName, tuple[str, ...]] = {
@@ -23,6 +32,7 @@ WEIGHT_PARAMETERS: dict[WeightName, tuple[str, ...]] = {
     "gu_lai": ("rho", "gamma", "truncation"),
     "steps": ("steps",),
     "modest": ("t_star", "s_star"),
+    "max_combo": ("grid",),
 }
 
 
@@ -35,6 +45,8 @@ class Statistic(PlanPart):
     steps: Points | None = None
     t_star: Annotated[Number, Field(ge=0)] | None = None
     s_star: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    # Pairs of rho and gamma; as many as Lin and Kosorok use.
+    grid: Annotated[list[_Exponents], Field(min_length=1, max_length=63)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -54,6 +66,8 @@ class Statistic(PlanPart):
                 raise refuse("t_star", "give one of t_star and s_star")
             needed = ("t_star",) if self.s_star is None else ("s_star",)
         self.check_fields(f"the {self.weight} weight", sorted(parameters), needed)
+        if self.grid and len(set(map(tuple, self.grid))) < len(self.grid):
+            raise refuse("grid", "names a pair twice")
         if self.steps:
             times, values = zip(*self.steps, strict=True)
             if times[0] != 0 or list(times) != sorted(set(times)):
@@ -65,9 +79,16 @@ class Statistic(PlanPart):
     @property
     def has_independent_increments(self) -> bool:
         """False for weights that count patients, since entry changes them (Gu and Lai section 4)."""
-        return self.weight not in ("gehan", "tarone_ware")
+        return self.weight not in ("gehan", "tarone_ware", "max_combo")
 
-    def weight_function(self) -> weights.Weight:
+    def weight_functions(self) -> list[weights.Weight]:
+        return (
+            [weights.fleming_harrington(*pair) for pair in self.grid]
+            if self.grid
+            else [self._single_weight()]
+        )
+
+    def _single_weight(self) -> weights.Weight:
         if self.weight == "logrank":
             return weights.logrank
         if self.weight == "gehan":

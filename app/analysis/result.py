@@ -14,6 +14,17 @@ class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
+class WeightResult(_Part):
+    """One Fleming-Harrington weight of a max-combo look."""
+
+    rho: float
+    gamma: float
+    score: float
+    variance: float
+    z: float | None
+    largest: bool
+
+
 class Estimate(_Part):
     """Cox's hazard ratio of treatment to control, with a 95% interval that ignores the other looks."""
 
@@ -72,6 +83,7 @@ class LookResult(_Part):
         default=[], description="With each earlier look; null where either was passed over"
     )
     warnings: list[str] = Field(default_factory=list)
+    weights: list[WeightResult] | None = Field(default=None, exclude_if=lambda weights: weights is None)
     hazard_ratio: Estimate | None = None
     repeated: Repeated | None = None
     conditional_power: ConditionalPower | None = None

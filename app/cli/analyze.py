@@ -52,10 +52,14 @@ def analyze(
         parts = {"looks": looks, "overrun": overran, "details": found}
         print(json.dumps(to_jsonable_python({key: part for key, part in parts.items() if part}), indent=2))
         return
+    from app.cli.findings import print_findings
     from app.cli.look_table import print_looks
     from app.cli.sections import print_details, print_overrun
 
     print_looks(checked_plan, looks)
+    stopping = [each for each in looks[:-1] if each.adjusted]
+    for each in (*stopping, looks[-1]):
+        print_findings(checked_plan, each)
     if overran:
         print_overrun(looks, overran)
     if found:

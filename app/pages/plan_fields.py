@@ -58,6 +58,14 @@ _STATISTIC = [
         when=_weights_with("truncation"),
     ),
     PlanField(
+        "statistic.grid",
+        "Weights",
+        "Rho and gamma, one pair on each line, up to 63. 0..20, 0.5 means every whole rho from 0 to 20.",
+        "points",
+        when=_weights_with("grid"),
+        initial="0, 0\n0, 1\n1, 0\n1, 1",
+    ),
+    PlanField(
         "statistic.steps",
         "Steps",
         "A time on study and the weight from then on, one pair on each line. Start at time 0.",

@@ -73,12 +73,19 @@ def _parsed(field: PlanField, text: str) -> object:
     if field.kind == "numbers":
         return _numbers(text)
     if field.kind == "points":
-        return [_numbers(line) for line in lines]
+        return [point for line in lines for point in _points(*_numbers(line) or [line])]
     return text
 
 
 def _numbers(text: str) -> list[str]:
     return [word for word in re.split(r"[\s,;]+", text) if word]
+
+
+def _points(first: str, *rest: str) -> list[list[str]]:
+    """One point, or a run of them if the first number is written like 0..20."""
+    run = re.fullmatch(r"(\d\d?)\.\.(\d\d?)", first)
+    numbers = range(int(run[1]), int(run[2]) + 1) if run else ()
+    return [[number, *rest] for number in [*map(str, numbers)] or [first]]
 
 
 def _written(field: PlanField, value: Any) -> str:

@@ -39,6 +39,9 @@ def boundary_figures(
         "By information": _information_view(plan),
         "S against V": _SCORE_VIEW,
     }
+    if plan.statistic.grid:
+        # S and V change their scale whenever another weight takes the lead.
+        views = {name: view for name, view in views.items() if view.x_kind != "number"}
     # A young trial's pace can put its last look a lifetime away, which would squeeze all else off the chart.
     horizon = looks[-1].cutoff + max(4 * (looks[-1].cutoff - start), timedelta(days=5 * 365))
     soon = [look for look in ahead if look.cutoff <= horizon]

@@ -15,9 +15,11 @@ from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.reports.boundary_figure import boundary_figures
 from app.reports.curve_figure import curve_figure
+from app.reports.effect_report import EffectReport, effect_report
 from app.reports.figure import Figure
 from app.reports.look_table import Column, look_columns
 from app.reports.standing import standing
+from app.reports.weights_report import WeightsReport, weights_report
 
 
 class FrozenLook(Protocol):
@@ -35,8 +37,10 @@ class FrozenLook(Protocol):
 class ClosedReport:
     standing: str
     boundaries: dict[str, Figure]
+    effect: EffectReport
     table: list[Column]
     curves: Figure | None
+    weights: WeightsReport | None
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,10 @@ def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
     return ClosedReport(
         standing=standing(plan, results),
         boundaries=boundary_figures(plan, results, path, drawn[-1].start),
+        effect=effect_report(plan, results[-1]),
         table=look_columns(results),
         curves=drawn[-1].curves,
+        weights=weights_report(plan, results[-1]),
     )
 
 

@@ -6,6 +6,7 @@ from app.analysis.plan import Plan
 from app.analysis.result import ConditionalPower, Interval, LookResult
 from app.reports import numbers
 from app.reports.figure import INK, MUTED, Axis, Figure, Line, Points
+from app.reports.ratio_words import ratio
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def _size(plan: Plan, look: LookResult) -> list[Finding]:
         finding(
             "Hazard ratio",
             "hazard_ratio",
-            f"{_ratio(cox.estimate)} ({_range(cox.interval, 0.95)})" if cox else None,
+            f"{ratio(cox.estimate)} ({_range(cox.interval, 0.95)})" if cox else None,
             f"The rate of events on {plan.arms.treatment} over that on {plan.arms.control}, by Cox's model: "
             f"below 1 favours {plan.arms.treatment}. This interval does not allow for repeated looks.",
         )
@@ -76,7 +77,7 @@ def _size(plan: Plan, look: LookResult) -> list[Finding]:
     if adjusted:
         value = None
         if adjusted.hazard_ratio and adjusted.interval and adjusted.level:
-            value = f"{_ratio(adjusted.hazard_ratio)} ({_range(adjusted.interval, adjusted.level)})"
+            value = f"{ratio(adjusted.hazard_ratio)} ({_range(adjusted.interval, adjusted.level)})"
         explanation = (
             "Median-unbiased, from the logrank score: it allows for the trial's ending at this look."
         )
@@ -87,9 +88,9 @@ def _size(plan: Plan, look: LookResult) -> list[Finding]:
 def _outlook(power: ConditionalPower) -> list[Finding]:
     planned = Finding("With the planned effect", None, "The plan names no hazard ratio.")
     if power.planned_hazard_ratio:
-        assumed = f"Hazard ratio {_ratio(power.planned_hazard_ratio)} from here on."
+        assumed = f"Hazard ratio {ratio(power.planned_hazard_ratio)} from here on."
         planned = Finding(planned.label, _chance(power.planned), assumed)
-    trend = f"Hazard ratio {_ratio(power.trend_hazard_ratio)}, the logrank score's estimate, from here on."
+    trend = f"Hazard ratio {ratio(power.trend_hazard_ratio)}, the logrank score's estimate, from here on."
     return [
         planned,
         Finding("With the current trend", _chance(power.trend), trend),
@@ -108,7 +109,7 @@ def _figure(power: ConditionalPower) -> Figure:
     if power.planned_hazard_ratio and power.planned is not None:
         marks.append(("Planned", power.planned_hazard_ratio, power.planned))
     labels, x, y = zip(*marks, strict=True)
-    hover = [f"{label}: hazard ratio {_ratio(ratio)}\n{_chance(chance)}" for label, ratio, chance in marks]
+    hover = [f"{label}: hazard ratio {ratio(at)}\n{_chance(chance)}" for label, at, chance in marks]
     return Figure(
         "Conditional power against the hazard ratio from here on.",
         Axis("True hazard ratio from here on"),
@@ -122,11 +123,5 @@ def _chance(probability: float | None) -> str:
     return numbers.percent(None if probability is None else min(max(probability, 1e-9), 1 - 1e-9))
 
 
-def _ratio(value: float) -> str:
-    if not 0.01 <= value <= 100:
-        return "<0.01" if value < 1 else ">100"
-    return numbers.decimal(value, min(numbers.places_apart(value, 1.0), 4))
-
-
 def _range(interval: Interval, level: float) -> str:
-    return f"{100 * level:.3g}% interval {_ratio(interval[0])} to {_ratio(interval[1])}"
+    return f"{100 * level:.3g}% interval {ratio(interval[0])} to {ratio(interval[1])}"

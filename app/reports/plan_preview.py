@@ -38,7 +38,9 @@ def plan_preview(plan: Plan) -> PlanPreview:
     wanted = (*_PLANNED_COLUMNS, "V") if isinstance(rule, LineRule) else _PLANNED_COLUMNS
     table = [column for column in look_columns(ahead) if column.heading in wanted]
     notes = ["Each real look recomputes its bounds from the information that it has."]
-    if plan.correlation == "estimated":
+    if plan.statistic.grid:
+        notes.append("These are one weight's. The real ones are higher, to pay for the choice of weight.")
+    elif plan.correlation == "estimated":
         notes.append("These take increments as independent; the real ones use the estimated correlation.")
     if isinstance(rule, Clocked) and rule.futility:
         notes.append(f"Futility is designed for an expected z of {design_drift(rule):.2f} at the last look.")

@@ -16,6 +16,7 @@ WEIGHTS = {
     "gu_lai": "Gu-Lai",
     "steps": "Fixed weights in steps",
     "modest": "Modestly weighted logrank",
+    "max_combo": "Max-combo",
 }
 VARIANCES = {
     "hypergeometric": "hypergeometric variance",
@@ -71,6 +72,9 @@ def _statistic(plan: Plan) -> str:
     parameters = ", ".join(f"{name} {value:g}" for name, value in values.items() if value is not None)
     if statistic.steps:
         parameters = ", ".join(f"{value:g} from {time:g}" for time, value in statistic.steps)
+    if grid := statistic.grid:
+        pairs = "; ".join(f"{rho:g}, {gamma:g}" for rho, gamma in grid)
+        parameters = f"the most extreme of {len(grid)} Fleming-Harrington weights, with rho, gamma = {pairs}"
     words = WEIGHTS[statistic.weight] + (f" ({parameters})" if parameters else "")
     strata = f", stratified by {' and '.join(plan.strata)}" if plan.strata else ""
     return f"{words} with {VARIANCES[statistic.variance]}{strata}"

@@ -7,10 +7,12 @@ def ratio_with_interval(estimate: float | None, interval: tuple[float, float] | 
     if estimate is None:
         return MISSING
     if interval is None:
-        return _ratio(estimate)
-    return f"{_ratio(estimate)} ({_ratio(interval[0])} to {_ratio(interval[1])})"
+        return ratio(estimate)
+    return f"{ratio(estimate)} ({ratio(interval[0])} to {ratio(interval[1])})"
 
 
-def _ratio(value: float) -> str:
+def ratio(value: float) -> str:
     """Never rounded to 0, nor to 1, which would hide the side that a limit lies on."""
+    if not 0.001 <= value <= 1000:
+        return "<0.001" if value < 1 else ">1,000"
     return decimal(value, places_apart(value, 0, 1))

@@ -1,6 +1,7 @@
 from app.stats.boundaries import exit_bounds, spending_bounds
 from app.stats.calendar_cut import cut
 from app.stats.classical import haybittle_peto_bounds, pocock_alphas, sprt_alphas, wang_tsiatis_bounds
+from app.stats.covariance import look_correlation
 from app.stats.cox import cox_hazard_ratio
 from app.stats.futility import futility_design
 from app.stats.inference import (
@@ -11,6 +12,7 @@ from app.stats.inference import (
     stagewise,
 )
 from app.stats.lines import curves, sprt, triangular
+from app.stats.maximum import max_combo_bounds
 from app.stats.operating import characteristics, repeated_significance, scaled_to_alpha
 from app.stats.rank import rank_test
 from app.stats.weights import (
@@ -40,6 +42,8 @@ __all__ = [
     "gu_lai",
     "haybittle_peto_bounds",
     "logrank",
+    "look_correlation",
+    "max_combo_bounds",
     "modest",
     "peto_prentice",
     "pocock_alphas",

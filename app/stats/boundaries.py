@@ -57,12 +57,8 @@ def exit_bounds(
     >>> exit_bounds([0.0075, 0.0125], [[1, 0.43], [0.43, 1]], sides=2).round(3).tolist()
     [2.674, 2.478]
     """
-    matrix = np.asarray(correlation, dtype=np.float64)
     check_level(math.fsum(alphas), sides)
-    if min(alphas) <= 0:
-        raise ValueError("alphas must be positive")
-    if matrix.shape != (len(alphas), len(alphas)) or not _is_correlation(matrix):
-        raise ValueError("correlation must be a correlation matrix with a row for each look")
+    matrix = checked_correlation(correlation, len(alphas), alphas)
     upper = np.zeros(len(alphas))
     for k, alpha in enumerate(alphas):
         lower = np.array([mirror(bound, sides) for bound in upper[:k]])
@@ -84,6 +80,13 @@ def check_level(alpha: float, sides: int) -> None:
         raise ValueError("alpha must lie between 0 and 1")
 
 
-def _is_correlation(matrix: Floats) -> bool:
-    is_shaped = np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
-    return bool(is_shaped and np.linalg.eigvalsh(matrix)[0] > -1e-9)
+def checked_correlation(correlation: ArrayLike, rows: int, alphas: Sequence[float]) -> Floats:
+    if min(alphas) <= 0:
+        raise ValueError("alphas must be positive")
+    matrix = np.asarray(correlation, dtype=np.float64)
+    is_shaped = (
+        matrix.shape == (rows, rows) and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
+    )
+    if not (is_shaped and np.linalg.eigvalsh(matrix)[0] > -1e-9):
+        raise ValueError("correlation must be a correlation matrix with as many rows for each look")
+    return matrix

@@ -6,20 +6,16 @@ The points are scrambled Sobol' sequences with a fixed seed, and grow until the 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from app.stats.arrays import Floats
 from app.stats.exits import LARGEST_Z, solve_upper
+from app.stats.sobol import SCRAMBLES, sobol_blocks
 
-_SEED = 1982
-_SCRAMBLES = 8
 _SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
-_BLOCK = 2**13
 _BOUND_STANDARD_ERROR = 1e-4
 _PROBABILITY_STANDARD_ERROR = 2e-5
 _NEGLIGIBLE = 1e-7
@@ -132,10 +128,10 @@ class _Integral:
     def estimate(self, bound: float, size: int) -> tuple[float, float]:
         """The log probability and its standard error, from `size` points in each scramble."""
         log_tail = float(log_ndtr(-bound))
-        blocks = _points(len(self.factor) - 1, size)
+        blocks = sobol_blocks(len(self.factor) - 1, size)
         means = np.mean([self._uncrossed(log_tail, block).mean(axis=1) for block in blocks], axis=0)
         mean = max(float(means.mean()), _TINY)
-        return log_tail + math.log(mean), float((means / mean).std(ddof=1)) / math.sqrt(_SCRAMBLES)
+        return log_tail + math.log(mean), float((means / mean).std(ddof=1)) / math.sqrt(SCRAMBLES)
 
     def _uncrossed(self, log_tail: float, points: Floats) -> Floats:
         uniform = points.reshape(len(points), -1)
@@ -159,26 +155,3 @@ def _mean_between(low: float, high: float) -> float:
     if inside < 1e-9:
         return min(max(0.0, low), high)
     return (math.exp(-low * low / 2) - math.exp(-high * high / 2)) / (math.sqrt(2 * math.pi) * inside)
-
-
-def _points(dimensions: int, size: int) -> Iterator[Floats]:
-    """Blocks of points, by dimension, scramble and point."""
-    if size <= _SIZES[1]:
-        yield _first_points(dimensions, size)
-    else:
-        yield from _sobol_blocks(dimensions, size)
-
-
-@lru_cache(maxsize=4)
-def _first_points(dimensions: int, size: int) -> Floats:
-    return np.concatenate(list(_sobol_blocks(dimensions, size)), axis=2)
-
-
-def _sobol_blocks(dimensions: int, size: int) -> Iterator[Floats]:
-    from scipy.stats import qmc  # slow to import, and most plans never need it
-
-    engines = [qmc.Sobol(dimensions, rng=_SEED + scramble) for scramble in range(_SCRAMBLES)]
-    block = min(size, _BLOCK // _SCRAMBLES)
-    for _ in range(size // block):
-        # Half a step of the 30-bit grid keeps the points off 0.
-        yield np.stack([engine.random(block).T for engine in engines], axis=1) + 2.0**-31

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from app.stats.arrays import Floats, ratio
-from app.stats.risk_sets import Strata
+from app.stats.risk_sets import Strata, risk_sets
 from app.stats.weights import Weight
 
 
@@ -33,6 +34,17 @@ def look_covariance(looks: Sequence[Strata], weights: Sequence[Weight]) -> Float
                 covariance[s, :, t, :] += earlier_terms @ later_terms.T
     upper = np.triu(covariance.reshape(len(looks) * count, -1))
     return upper + np.triu(upper, 1).T
+
+
+def look_correlation(looks: Sequence[tuple[ArrayLike, ...]], weights: Sequence[Weight]) -> Floats:
+    """The estimated correlation of every weight's z at every look, for `exit_bounds` or `max_combo_bounds`.
+
+    Each look is its patients' (time, event, treated), and optionally their strata.
+    """
+    covariance = look_covariance([risk_sets(*look) for look in looks], weights)
+    if not (covariance.diagonal() > 0).all():
+        raise ValueError("a weight has no variance at one of the looks")
+    return as_correlation(covariance)[0]
 
 
 def as_correlation(covariance: Floats) -> tuple[Floats, float]:

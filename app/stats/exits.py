@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Protocol
 
 from scipy.optimize import brentq
@@ -32,12 +33,15 @@ def solve_upper(log_above: Callable[[float], float], log_probability: float, mea
     if unconditional + mean > LARGEST_Z:
         return math.inf
 
+    @cache
     def gap(bound: float) -> float:
         # On the z scale the function is nearly a line, so few steps are needed.
         return min(-float(ndtri_exp(min(log_above(bound), -1e-16))), 2 * LARGEST_Z) - unconditional
 
-    # Earlier exits only remove paths, so the root is no higher than a single test's bound.
+    # Earlier exits only remove paths, so for one z the root is no higher than a single test's bound.
     high, step = unconditional + mean + 1e-3, 0.5
+    while gap(high) < 0:
+        high += step
     while gap(high - step) > 0:
         high, step = high - step, 2 * step
         if high < -LARGEST_Z:

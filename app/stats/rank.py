@@ -1,6 +1,7 @@
 """Two-sample censored rank statistics."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -56,6 +57,12 @@ def rank_statistic(strata: Strata, weight: Weight, variance: Variance) -> RankSt
         scores.append(np.sum(q * excess_control_events(sets)[has_events]))
         variances.append(np.sum(q**2 * variance_terms(sets, variance)[has_events]))
     return RankStatistic(math.fsum(scores), math.fsum(variances))
+
+
+def most_extreme(statistics: Sequence[RankStatistic], sides: int) -> int:
+    """The position of the largest z; with two sides, of the z farthest from 0."""
+    z = np.array([np.nan if each.z is None else each.z for each in statistics])
+    return int(np.nan_to_num(np.abs(z) if sides == 2 else z, nan=-np.inf).argmax())
 
 
 def excess_control_events(sets: RiskSets) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,15 @@ class RiskSets:
     control_events: Floats
     treated_events: Floats
 
-    @property
+    @cached_property
     def at_risk(self) -> Floats:
         return self.control_at_risk + self.treated_at_risk
 
-    @property
+    @cached_property
     def events(self) -> Floats:
         return self.control_events + self.treated_events
 
-    @property
+    @cached_property
     def pooled_survival(self) -> Floats:
         """The left-continuous Kaplan-Meier curve of both arms together: Gu and Lai (1.11)."""
         return survival_before(self.events, self.at_risk)

@@ -14,6 +14,7 @@ STATISTICS = [
     {"weight": "peto_prentice", "variance": "gu_lai"},
     {"weight": "fleming_harrington", "rho": 1, "gamma": 1},
     {"weight": "gu_lai", "rho": 1, "gamma": 0.5, "truncation": 0.4, "variance": "gu_lai"},
+    {"weight": "max_combo", "grid": [[0, 0], [0, 1], [4, 0]]},
 ]
 
 

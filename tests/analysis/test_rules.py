@@ -126,9 +126,12 @@ def test_every_rule_ends_at_its_alpha_with_p_values_that_agree_with_its_decision
     stopped = next(look for look in looks if look.crossed or look.final)
     assert (stopped.adjusted.p_value <= rule.total_alpha) == has_rejected(rule, stopped)
     assert all(look.adjusted is None for look in looks[: stopped.number - 1])
-    low, high = stopped.adjusted.interval
-    assert (high < 1) == (stopped.crossed == "upper")
-    assert rule.sides == 1 or (low > 1) == (stopped.crossed == "lower")
+    if name == "lopsided curves":
+        assert "different alphas" in stopped.unavailable["adjusted.hazard_ratio"]
+    else:
+        low, high = stopped.adjusted.interval
+        assert (high < 1) == (stopped.crossed == "upper")
+        assert rule.sides == 1 or (low > 1) == (stopped.crossed == "lower")
     for look in looks:
         assert LookResult.model_validate_json(look.model_dump_json()) == look
         if look.repeated.p_value is not None:

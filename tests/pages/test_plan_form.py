@@ -42,3 +42,8 @@ def test_a_fault_is_pinned_to_its_field(form, field):
     with pytest.raises(PlanError) as refusal:
         plan_of_form(form)
     assert refusal.value.problems[0][0] == field
+
+
+def test_a_run_of_rhos_can_be_typed_on_one_line():
+    form = FORM | {"statistic.weight": "max_combo", "statistic.grid": "0..2, 0.5\n7, 1"}
+    assert plan_of_form(form).statistic.grid == [[0, 0.5], [1, 0.5], [2, 0.5], [7, 1]]

@@ -1,0 +1,37 @@
+"""The plan's statistic on one cut of the data."""
+
+from dataclasses import dataclass
+
+from app.analysis.plan import Plan
+from app.analysis.result import WeightResult
+from app.stats.rank import RankStatistic, most_extreme, rank_statistic
+from app.stats.risk_sets import Strata
+from app.stats.weights import Weight
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """With several weights, `statistic` and `weight` are those of the most extreme z."""
+
+    statistic: RankStatistic
+    weight: Weight
+    # None for a plan with a single weight.
+    grid: list[WeightResult] | None
+
+
+def evaluate(plan: Plan, strata: Strata) -> Evaluated:
+    weights = plan.statistic.weight_functions()
+    each = [rank_statistic(strata, weight, plan.statistic.variance) for weight in weights]
+    chosen = most_extreme(each, plan.boundary.sides)
+    grid = [
+        WeightResult(
+            rho=rho,
+            gamma=gamma,
+            score=found.score,
+            variance=found.variance,
+            z=found.z,
+            largest=index == chosen,
+        )
+        for index, ((rho, gamma), found) in enumerate(zip(plan.statistic.grid or (), each, strict=False))
+    ]
+    return Evaluated(each[chosen], weights[chosen], grid or None)
