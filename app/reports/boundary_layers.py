@@ -49,16 +49,29 @@ def boundary_layers(
         for sign in (1, -1) if has_wedge and side == "futility" else (1,):
             x = [view.x_of(look) for look in (*held, *planned)]
             y = [sign * view.y_of(look, getattr(look, side)) for look in (*held, *planned)]
-            far = 0 if has_wedge and side == "futility" else reach if side == "upper" else -reach
-            # A futility boundary with no last point says nothing about the last look.
-            last = [] if side == "futility" and not (planned or held)[-1].final and len(x) > 1 else [end]
-            edge = [*y, *y[-1:] * len(last)]
-            outside = [far if far == 0 or bound / far < 1 else bound for bound in edge]
-            layers.append(Band([*x, *last], edge, outside, _COLOURS[side]))
             layers += _line(side, x, y, held, planned)
+            if side == "futility":
+                layers.append(_futility_band(view, [*looks, *ahead], reach, end, sign if has_wedge else 0))
+            else:
+                outside = [max(reach, bound) if side == "upper" else min(-reach, bound) for bound in y]
+                layers.append(Band([*x, end], [*y, y[-1]], [*outside, outside[-1]], _COLOURS[side]))
     if lines and view.on_score_scale:
         layers += _continuous(lines, max(look.variance for look in (*looks, *ahead)))
-    return [*layers, *_captions(plan, [*looks, *ahead], has_wedge)]
+    return [*layers, *_captions(plan, [*looks, *ahead])]
+
+
+def _futility_band(view: View, looks: Sequence[LookResult], reach: float, end: X, wedge_half: int) -> Band:
+    """Down to the harm boundary, or to 0 in a wedge. At the final look all short of efficacy is futile."""
+    tops = [(look, look.upper if look.final else look.futility) for look in looks]
+    points = [
+        (view.x_of(look), view.y_of(look, top), -reach if look.lower is None else view.y_of(look, look.lower))
+        for look, top in tops
+        if top is not None
+    ]
+    x, high, low = zip(*points, (end, *points[-1][1:]), strict=True)
+    if wedge_half:
+        return Band(x, [0.0] * len(x), [wedge_half * top for top in high], MUTED)
+    return Band(x, list(map(min, low, high)), high, MUTED)
 
 
 def _line(
@@ -107,15 +120,14 @@ def _continuous(lines: WienerBoundary, last: float) -> list[Layer]:
     ]
 
 
-def _captions(plan: Plan, looks: Sequence[LookResult], has_wedge: bool) -> list[Caption]:
+def _captions(plan: Plan, looks: Sequence[LookResult]) -> list[Caption]:
     treatment, control = plan.arms.treatment, plan.arms.control
     has_futility = any(look.futility is not None for look in looks)
     futility = "Futility: planned benefit unlikely"
     captions = [Caption(f"Efficacy: {treatment} better than {control}", "top", EFFICACY)]
     if plan.boundary.sides == 2 or any(look.lower is not None for look in looks):
         captions.append(Caption(f"Harm: {treatment} worse than {control}", "bottom", HARM))
-        middle = f"{futility} (grey)" if has_futility else "Within the boundaries"
-        return [*captions, Caption(futility if has_wedge and has_futility else middle, "middle", MUTED)]
+        return [*captions, Caption(futility if has_futility else "Within the boundaries", "middle", MUTED)]
     if has_futility:
         return [*captions, Caption(futility, "bottom", MUTED)]
     return [*captions, Caption("Within the boundaries", "middle", MUTED)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app.analysis.plan import Plan
 from app.analysis.result import ConditionalPower, Interval, LookResult
 from app.reports import numbers
-from app.reports.figure import INK, MUTED, Axis, Figure, Line, Points
+from app.reports.figure import EFFICACY, FAINT, INK, MUTED, Axis, Figure, Line, Points, Symbol
 from app.reports.ratio_words import ratio
 
 
@@ -105,16 +105,21 @@ def _outlook(power: ConditionalPower) -> list[Finding]:
 
 def _figure(power: ConditionalPower) -> Figure:
     ratios, powers = zip(*power.curve, strict=True)
-    marks = [("Trend", power.trend_hazard_ratio, power.trend), ("No effect", 1.0, power.no_effect)]
-    if power.planned_hazard_ratio and power.planned is not None:
-        marks.append(("Planned", power.planned_hazard_ratio, power.planned))
-    labels, x, y = zip(*marks, strict=True)
-    hover = [f"{label}: hazard ratio {ratio(at)}\n{_chance(chance)}" for label, at, chance in marks]
+    marks: list[tuple[str, float | None, float | None, str, Symbol]] = [
+        ("Trend", power.trend_hazard_ratio, power.trend, INK, "dot"),
+        ("No effect", 1.0, power.no_effect, FAINT, "dot"),
+        ("Planned", power.planned_hazard_ratio, power.planned, EFFICACY, "ring"),
+    ]
+    points = [
+        Points(name, [at], [chance], colour, symbol, hover=[f"Hazard ratio {ratio(at)}\n{_chance(chance)}"])
+        for name, at, chance, colour, symbol in marks
+        if at is not None and chance is not None
+    ]
     return Figure(
         "Conditional power against the hazard ratio from here on.",
         Axis("True hazard ratio from here on"),
-        Axis("Conditional power", (-0.03, 1.12), "percent", ticks=(0, 0.25, 0.5, 0.75, 1)),
-        [Line("", ratios, powers, MUTED), Points("", x, y, INK, labels=labels, hover=hover)],
+        Axis("Conditional power", (-0.03, 1.05), "percent", ticks=(0, 0.25, 0.5, 0.75, 1)),
+        [Line("", ratios, powers, MUTED), *points],
     )
 
 

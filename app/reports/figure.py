@@ -16,6 +16,7 @@ FAINT = "#a9b4bf"
 NEUTRAL = "#f1f1ef"
 
 X = float | date
+Symbol = Literal["dot", "tick", "ring"]
 AxisKind = Literal["number", "percent", "date", "count", "ratio"]
 
 
@@ -48,7 +49,7 @@ class Points:
     x: Sequence[X]
     y: Sequence[float]
     colour: str
-    symbol: Literal["dot", "tick", "ring"] = "dot"
+    symbol: Symbol = "dot"
     labels: Sequence[str] = ()
     hover: Sequence[str] = ()
 

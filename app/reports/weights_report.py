@@ -28,7 +28,7 @@ def weights_report(plan: Plan, look: LookResult) -> WeightsReport | None:
     summary = (
         f"Of {len(look.weights)} weights, the z that is {which} is {on_z_scale(look, look.z)}, from rho "
         f"{largest.rho:g} and gamma {largest.gamma:g}, which {_stress(largest)}. The boundaries allow for "
-        "choosing it."
+        "that choice."
     )
     cells = {
         (weight.rho, weight.gamma): "▶ " * weight.largest + on_z_scale(look, weight.z)
