@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from app.analysis.delay import REPORTED_DATE
-from app.analysis.records import Records, Texts
+from app.analysis.records import Records, Texts, name_key
 from app.stats.arrays import Flags, Floats
 
 MOST_COVARIATES = 30
@@ -58,15 +58,17 @@ class Baseline:
 
 def baseline(records: Records, groups: Sequence[Flags], strata: Sequence[str]) -> Baseline:
     """The site and the strata are categories, whatever they look like."""
-    columns = {name: records.covariates[name] for name in sorted(records.covariates) if name != REPORTED_DATE}
+    names = {name_key(name): name for name in [*sorted(records.covariates), "site"]}
+    names.pop(name_key(REPORTED_DATE), None)
+    categories = {name_key(name) for name in ("site", *strata)}
     covariates: list[Covariate] = []
     left_out = []
-    for name, column in {**columns, "site": records.site}.items():
-        if (column == "").all():
+    for key, name in names.items():
+        column = records.column(name)
+        if column is None or (column == "").all():
             continue
-        is_category = name == "site" or name in strata
         has_room = len(covariates) < MOST_COVARIATES
-        if has_room and (summary := _summary(name, column, groups, is_category)):
+        if has_room and (summary := _summary(name, column, groups, key in categories)):
             covariates.append(summary)
         else:
             left_out.append(name)

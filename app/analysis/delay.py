@@ -62,7 +62,7 @@ def reporting_delay(cohort: Cohort, first_delivery: date | None = None) -> Repor
     if records.event_received is not None:
         arrived = records.event_received[has_event]
     is_stated = np.zeros(len(happened), dtype=np.bool_)
-    if (reported := records.covariates.get(REPORTED_DATE)) is not None:
+    if (reported := records.column(REPORTED_DATE)) is not None:
         is_stated = reported[has_event] != ""
         arrived = np.where(is_stated, _dates(reported[has_event]), arrived)
     undated = ~is_stated & np.isnat(arrived)

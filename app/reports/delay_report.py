@@ -94,7 +94,7 @@ def _staleness(plan: Plan, staleness: SpreadByArm | None) -> DelayPart:
         f"Of {patients}, follow-up reaches the cut-off for {current:,}. "
         f"The longest gap is {counted(both.longest, 'day')}."
     )
-    figure = _figure(plan, staleness, summary, "Days before the cut-off", "Patients with news since then")
+    figure = _figure(plan, staleness, summary, "Days before the cut-off", "Patients heard from since")
     return DelayPart(heading, summary, figure, _columns(plan, staleness, "Patients"), [_STALENESS])
 
 

@@ -60,7 +60,9 @@ def _figure(plan: Plan, field: EffectField) -> Figure:
         "The table below it gives the numbers.",
         Axis("Data up to this date", (start, field.dates[-1]), "date"),
         Axis(
-            f"Events in the first … {unit} on study", (0, longest), ticks=round_ticks(longest, unit).tolist()
+            f"{unit.capitalize()} since randomisation",
+            (0, longest),
+            ticks=round_ticks(longest, unit).tolist(),
         ),
         [HeatMap([start, *field.dates], [0, *field.times], rows, shades, hover)],
     )

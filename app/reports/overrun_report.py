@@ -8,6 +8,7 @@ from app.analysis.result import LookResult
 from app.reports.look_table import Column
 from app.reports.numbers import MISSING, day, decimal, probability
 from app.reports.ratio_words import ratio_with_interval
+from app.reports.standing import outcome
 
 _METHOD = (
     "The deletion method treats the stopping look as if it had been put off until the later cut-off and "
@@ -55,6 +56,7 @@ def _cells(result: LookResult) -> dict[str, str]:
         "Patients": f"{result.patients:,}",
         "Events": f"{result.events:,}",
         "z": decimal(result.z),
+        "Result": outcome(result),
         "Cox hazard ratio (95% interval)": ratio_with_interval(cox.estimate, cox.interval)
         if cox
         else MISSING,

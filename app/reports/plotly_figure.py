@@ -35,11 +35,13 @@ _SYMBOLS = {
 _HEIGHTS = {"top": (0.99, "top"), "middle": (0.5, "bottom"), "bottom": (0.01, "bottom")}
 _ROW_HEIGHT = 19
 _AXIS_HEIGHT = 50
+_KEY_STEPS = 60
 
 
 def to_plotly(figure: Figure) -> Json:
     traces: list[Json] = []
     annotations = _at_risk(figure)
+    axes = {"xaxis": _axis(figure.x), "yaxis": _axis(figure.y)}
     in_legend = {""}
     for layer in figure.layers:
         if isinstance(layer, Caption):
@@ -49,7 +51,8 @@ def to_plotly(figure: Figure) -> Json:
         elif isinstance(layer, Intervals):
             traces += _intervals(layer)
         elif isinstance(layer, HeatMap):
-            traces.append(_heat_map(layer))
+            traces += _heat_map(layer)
+            axes |= _axes_with_key(figure.x, layer)
         else:
             trace = _line(layer) if isinstance(layer, Line) else _points(layer)
             name = _plain(layer.name)
@@ -58,8 +61,7 @@ def to_plotly(figure: Figure) -> Json:
             in_legend.add(name)
     rows = len(figure.at_risk) + 1 if figure.at_risk else 0
     layout = {
-        "xaxis": _axis(figure.x),
-        "yaxis": _axis(figure.y),
+        **axes,
         "annotations": annotations,
         "margin": {"l": 130 if rows else 62, "r": 24, "t": 8, "b": _AXIS_HEIGHT + _ROW_HEIGHT * rows},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
@@ -146,26 +148,41 @@ def _intervals(bars: Intervals) -> list[Json]:
     ]
 
 
-def _heat_map(heat: HeatMap) -> Json:
+def _heat_map(heat: HeatMap) -> list[Json]:
+    """The content security policy blocks the inline styles of Plotly's colour bar and of gapless cells.
+
+    So the key is a second, thin heat map, and the cells have a gap too small to see.
+    """
     lowest, highest = heat.shades[0].value, heat.shades[-1].value
-    return {
+    span = highest - lowest
+    shared = {
         "type": "heatmap",
+        "zmin": lowest,
+        "zmax": highest,
+        "colorscale": [[(shade.value - lowest) / span, shade.colour] for shade in heat.shades],
+        "showscale": False,
+        "xgap": 0.001,
+    }
+    cells = {
         "x": _values(heat.x_edges),
         "y": _values(heat.y_edges),
         "z": [[None if value is None else float(f"{value:.4g}") for value in row] for row in heat.values],
-        "zmin": lowest,
-        "zmax": highest,
-        "colorscale": [[(shade.value - lowest) / (highest - lowest), shade.colour] for shade in heat.shades],
-        "colorbar": {
-            "tickvals": [shade.value for shade in heat.shades],
-            "ticktext": [_plain(shade.label) for shade in heat.shades],
-            "thickness": 14,
-            "outlinewidth": 0,
-            "len": 0.9,
-        },
         "hovertext": [[_plain(text) for text in row] for row in heat.hover],
         "hoverinfo": "text" if heat.hover else "skip",
         "hoverongaps": False,
+    }
+    levels = _values([lowest + span * step / _KEY_STEPS for step in range(_KEY_STEPS + 1)])
+    key = {"y": levels, "z": [[level] for level in levels], "xaxis": "x2", "yaxis": "y2", "hoverinfo": "skip"}
+    return [shared | cells, shared | key]
+
+
+def _axes_with_key(x: Axis, heat: HeatMap) -> Json:
+    values = [shade.value for shade in heat.shades]
+    key = Axis("", ticks=values, labels=[shade.label for shade in heat.shades])
+    return {
+        "xaxis": {**_axis(x), "domain": [0, 0.95]},
+        "xaxis2": {"domain": [0.98, 1], "anchor": "y2", "visible": False, "fixedrange": True},
+        "yaxis2": {**_axis(key), "domain": [0.08, 0.92], "anchor": "x2", "side": "right", "ticks": ""},
     }
 
 
