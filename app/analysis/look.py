@@ -6,6 +6,7 @@ from datetime import date
 
 from app.analysis.bounds import ends_the_rule, with_bounds
 from app.analysis.cohort import cohort_at, event_count
+from app.analysis.covariate_tests import covariate_results
 from app.analysis.effect import with_effect
 from app.analysis.history import History, PastLook, estimated_history, has_grown, wiener_history
 from app.analysis.plan import Plan
@@ -65,6 +66,7 @@ def compute_look(
     look, history = _tested(plan, look, strata, [past for past in earlier if past.result.has_bounds])
     results = [past.result for past in earlier]
     look = with_effect(plan, look, strata, results, history)
+    look = look.model_copy(update={"covariate_tests": covariate_results(plan, cohort)})
     return look.warned(*_level_warnings(plan.boundary, look, results), *plan_warnings(plan))
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from app.analysis.plan_clocked import Classical, Clocked, Spending
+from app.analysis.plan_covariates import MOST_TESTS, CovariateTestPlan
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import Curves, LineRule, RepeatedSignificance, Sequential
 from app.analysis.plan_part import Name, PlanPart, refuse
@@ -41,6 +42,9 @@ class Plan(PlanPart):
     strata: Annotated[list[Name], Field(max_length=10)] = Field(default_factory=list)
     statistic: Statistic = Statistic()
     boundary: Boundary
+    covariate_tests: Annotated[list[CovariateTestPlan], Field(max_length=MOST_TESTS)] = Field(
+        default_factory=list
+    )
 
     @model_validator(mode="after")
     def _strata_are_distinct(self) -> Self:

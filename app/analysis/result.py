@@ -6,6 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.analysis.covariate_result import CovariateTestResult
+
 Crossing = Literal["upper", "lower", "futility"]
 Interval = tuple[float, float]
 
@@ -88,6 +90,7 @@ class LookResult(_Part):
     repeated: Repeated | None = None
     conditional_power: ConditionalPower | None = None
     adjusted: Adjusted | None = Field(default=None, exclude_if=lambda adjusted: adjusted is None)
+    covariate_tests: list[CovariateTestResult] = Field(default_factory=list, description="Exploratory")
     unavailable: dict[str, str] = Field(default_factory=dict, description="Why a field has no number")
 
     @property

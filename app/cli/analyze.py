@@ -54,12 +54,13 @@ def analyze(
         return
     from app.cli.findings import print_findings
     from app.cli.look_table import print_looks
-    from app.cli.sections import print_details, print_overrun
+    from app.cli.sections import print_covariate_tests, print_details, print_overrun
 
     print_looks(checked_plan, looks)
     stopping = [each for each in looks[:-1] if each.adjusted]
     for each in (*stopping, looks[-1]):
         print_findings(checked_plan, each)
+    print_covariate_tests(checked_plan, looks[-1])
     if overran:
         print_overrun(looks, overran)
     if found:

@@ -7,6 +7,7 @@ from app.analysis.overrun import OverrunResult
 from app.analysis.plan import Plan
 from app.analysis.result import LookResult
 from app.cli.look_table import plain_console, text_table
+from app.reports.covariate_report import covariate_report
 from app.reports.details_report import details_report
 from app.reports.look_table import Column
 from app.reports.overrun_report import overrun_report
@@ -15,6 +16,13 @@ from app.reports.overrun_report import overrun_report
 def print_overrun(looks: Sequence[LookResult], overrun: OverrunResult) -> None:
     if report := overrun_report(looks, [overrun]):
         _section(report.heading, report.summary, [report.table], report.notes)
+
+
+def print_covariate_tests(plan: Plan, look: LookResult) -> None:
+    for part in covariate_report(plan, look):
+        heading = f"Look {look.number}: events by {part.heading} (exploratory; spends no alpha)"
+        problems = [f"Not tested: {problem}" for problem in part.problems]
+        _section(heading, part.summary, [part.statistics], [*problems, *part.notes])
 
 
 def print_details(plan: Plan, look: LookResult, details: Details) -> None:

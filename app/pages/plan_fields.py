@@ -1,26 +1,11 @@
 """The plan form's fields. Each is named by its place in the plan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
 
 from app.analysis.plan_statistic import WEIGHT_PARAMETERS
+from app.pages.plan_covariate_fields import COVARIATE_SECTIONS
+from app.pages.plan_field import PlanField
 from app.reports.plan_words import CORRELATIONS, FAMILIES, METHODS, VARIANCES, WEIGHTS
-
-
-@dataclass(frozen=True)
-class PlanField:
-    name: str
-    label: str
-    help: str = ""
-    kind: Literal["text", "number", "date", "names", "numbers", "points"] = "text"
-    options: Mapping[str, str] = field(default_factory=dict)
-    # Shown when any of these earlier fields is shown and has one of these values; always, if there are none.
-    when: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    initial: str = ""
-    required: bool = False
-    # A choice among other fields: each option names the field that it requires.
-    only_on_form: bool = False
 
 
 def _weights_with(parameter: str) -> dict[str, list[str]]:
@@ -290,5 +275,6 @@ SECTIONS = {
     "Statistic": _STATISTIC,
     "Boundaries": _BOUNDARY,
     "Futility and harm": _LOWER_BOUNDARIES,
+    **COVARIATE_SECTIONS,
 }
 FIELDS = [plan_field for section in SECTIONS.values() for plan_field in section]

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from app.analysis.plan import Plan, PlanError, parse_plan
-from app.pages.plan_fields import FIELDS, PlanField
+from app.pages.plan_field import PlanField
+from app.pages.plan_fields import FIELDS
 from app.web.problems import Fault, Problem
 
 NEW_PLAN = {field.name: field.initial for field in FIELDS}
@@ -31,6 +32,7 @@ def plan_of_form(form: Mapping[str, str]) -> Plan:
             part[leaf] = _parsed(field, text)
         elif not text and (field.required or field.name in choices):
             raise PlanError([(field.name, "is required")])
+    plan["covariate_tests"] = list(plan.get("covariate_tests", {}).values())
     try:
         return parse_plan(plan)
     except PlanError as error:
@@ -39,6 +41,7 @@ def plan_of_form(form: Mapping[str, str]) -> Plan:
 
 def form_of_plan(plan: Plan) -> dict[str, str]:
     stored = plan.model_dump(mode="json", exclude_none=True)
+    stored["covariate_tests"] = {str(index): test for index, test in enumerate(stored["covariate_tests"])}
     form = {}
     for field in FIELDS:
         if field.only_on_form:
@@ -71,7 +74,7 @@ def _parsed(field: PlanField, text: str) -> object:
     if field.kind == "names":
         return lines
     if field.kind == "numbers":
-        return _numbers(text)
+        return [number for word in _numbers(text) for [number] in _points(word)]
     if field.kind == "points":
         return [point for line in lines for point in _points(*_numbers(line) or [line])]
     return text

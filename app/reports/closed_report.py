@@ -14,6 +14,7 @@ from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.reports.boundary_figure import boundary_figures
+from app.reports.covariate_report import CovariatePart, covariate_report
 from app.reports.curve_figure import curve_figure
 from app.reports.effect_report import EffectReport, effect_report
 from app.reports.figure import Figure
@@ -41,6 +42,7 @@ class ClosedReport:
     table: list[Column]
     curves: Figure | None
     weights: WeightsReport | None
+    covariates: list[CovariatePart]
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,15 @@ def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
         table=look_columns(results),
         curves=drawn[-1].curves,
         weights=weights_report(plan, results[-1]),
+        covariates=_covariates(looks[-1]),
     )
+
+
+def _covariates(look: FrozenLook) -> list[CovariatePart]:
+    if not look.result.covariate_tests:
+        return []
+    cohort = cohort_at(look.plan, look.load_records(), look.result.cutoff)
+    return covariate_report(look.plan, look.result, cohort)
 
 
 @cached(LRUCache(512), key=lambda look, since: (look_content(look), since), lock=Lock())

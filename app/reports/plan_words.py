@@ -5,6 +5,7 @@ from app.analysis.plan_clocked import Classical, Clocked, Spending, SpendingFunc
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import Curves, RepeatedSignificance, Sequential
 from app.analysis.plan_rule import Rule
+from app.reports.covariate_words import covariate_tests_in_words
 from app.reports.numbers import day
 
 WEIGHTS = {
@@ -63,6 +64,7 @@ def plan_in_words(plan: Plan) -> dict[str, str]:
         **(_lower_boundaries(rule) if isinstance(rule, Clocked) else {}),
         **({"Planned effect": f"Hazard ratio {rule.hazard_ratio:g}"} if rule.hazard_ratio else {}),
         "Correlation of looks": CORRELATIONS[plan.correlation].capitalize() + markov,
+        **covariate_tests_in_words(plan),
     }
 
 

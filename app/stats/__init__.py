@@ -2,6 +2,8 @@ from app.stats.boundaries import exit_bounds, spending_bounds
 from app.stats.calendar_cut import cut
 from app.stats.classical import haybittle_peto_bounds, pocock_alphas, sprt_alphas, wang_tsiatis_bounds
 from app.stats.covariance import look_correlation
+from app.stats.covariate_scores import covariate_process
+from app.stats.covariate_supremum import covariate_test
 from app.stats.cox import cox_hazard_ratio
 from app.stats.futility import futility_design
 from app.stats.inference import (
@@ -32,6 +34,8 @@ __all__ = [
     "Bounds",
     "characteristics",
     "conditional_power",
+    "covariate_process",
+    "covariate_test",
     "cox_hazard_ratio",
     "curves",
     "cut",

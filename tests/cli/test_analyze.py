@@ -29,6 +29,9 @@ def assert_agrees(found, expected, tolerances):
     for field, value in expected.items():
         if field in tolerances and value is not None:
             assert found[field] == pytest.approx(value, abs=tolerances[field], rel=0), field
+        elif field == "covariate_tests":
+            for one, its_values in zip(found[field], value, strict=True):
+                assert_agrees(one, its_values, tolerances)
         else:
             assert found[field] == value, field
 
@@ -48,6 +51,14 @@ def test_the_table_gives_each_look_and_says_what_it_means(analyze):
     third = next(line for line in output.splitlines() if "1 Jan 1969" in line)
     assert {"89", "34", "−2.78", "−2.31", "0.0350", "0.0028", "harm"} <= set(third.split())
     assert "patients on Estrogen are doing worse than those on Placebo" in output
+
+
+def test_the_text_gives_the_tests_of_covariates(analyze):
+    _, output, _ = analyze(case("indexed-cgd-covariates"))
+    assert "events by age and weight, in both arms together (exploratory" in output
+    assert {"2.69", "3.28"} <= set(
+        next(line for line in output.splitlines() if "All together" in line).split()
+    )
 
 
 @pytest.mark.parametrize(

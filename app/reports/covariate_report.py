@@ -1,0 +1,136 @@
+"""A look's tests of covariates, laid out as Lin and Kosorok's Table 5.1. Closed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from app.analysis.cohort import Cohort
+from app.analysis.covariate_result import CovariateTestResult, Suprema
+from app.analysis.covariate_tests import covariate_paths
+from app.analysis.plan import Plan
+from app.analysis.plan_covariates import CovariateTestPlan
+from app.analysis.result import LookResult
+from app.reports.covariate_figures import paths_figure, weights_figure
+from app.reports.covariate_words import covariate_name, index_set, tested
+from app.reports.figure import Figure
+from app.reports.look_table import Column
+from app.reports.numbers import MISSING, counted, decimal, probability
+
+Tested = tuple[CovariateTestPlan, CovariateTestResult]
+
+
+@dataclass(frozen=True)
+class CovariatePart:
+    """The tests that differ only in their weights. The figures are of the one with the most."""
+
+    heading: str
+    summary: str
+    problems: list[str]
+    p_values: list[Column]
+    statistics: list[Column]
+    notes: list[str]
+    drawn: str = ""
+    weights: Figure | None = None
+    paths: Figure | None = None
+
+
+def covariate_report(plan: Plan, look: LookResult, cohort: Cohort | None = None) -> list[CovariatePart]:
+    """With figures, if given the look's patients."""
+    groups: dict[object, list[Tested]] = {}
+    for test, result in zip(plan.covariate_tests, look.covariate_tests, strict=True):
+        key = (tuple(test.covariates), frozenset(test.categorical), test.patients)
+        groups.setdefault(key, []).append((test, result))
+    return [_part(plan, group, cohort) for group in groups.values()]
+
+
+def _part(plan: Plan, group: Sequence[Tested], cohort: Cohort | None) -> CovariatePart:
+    shown = [pair for pair in group if any(row.g is not None for row in pair[1].covariates)]
+    problems = [
+        row.message
+        for _, result in group
+        for row in (result, *(result.covariates if shown else ()))
+        if row.message
+    ]
+    part = CovariatePart(
+        heading=tested(plan, group[0][0]),
+        summary=_patients(group[0][1]),
+        problems=list(dict.fromkeys(problems)),
+        p_values=_p_values(shown) if shown else [],
+        statistics=_statistics(shown) if shown else [],
+        notes=_notes(plan, shown) if shown else [],
+    )
+    complete = [pair for pair in shown if pair[1].g is not None]
+    if cohort is None or not complete:
+        return part
+    test, result = max(complete, key=lambda pair: len(pair[0].grid))
+    return replace(
+        part,
+        drawn=index_set(test),
+        weights=weights_figure(test, result) if len(test.grid) > 1 else None,
+        paths=paths_figure(covariate_paths(plan, test, cohort), plan.follow_up_unit),
+    )
+
+
+def _patients(result: CovariateTestResult) -> str:
+    used = f"{counted(result.patients, 'patient')} with {counted(result.events, 'event')}."
+    if not result.left_out:
+        return used if result.message else f"{used} Nobody was left out for a missing value."
+    lacking = ", ".join(
+        f"{covariate_name(name)}: {count:,}" for name, count in sorted(result.missing.items())
+    )
+    return f"{used} Left out for a missing value: {counted(result.left_out, 'patient')} ({lacking})."
+
+
+def _rows(result: CovariateTestResult) -> list[tuple[str, Suprema]]:
+    own: list[tuple[str, Suprema]] = [(covariate_name(row.name), row) for row in result.covariates]
+    return [("All together", result), *own] if len(own) > 1 else own
+
+
+def _p_values(group: Sequence[Tested]) -> list[Column]:
+    columns = [
+        Column("Test", [name for name in ("G", "GS") for _ in group], is_number=False),
+        Column("Weights", [index_set(test) for test, _ in group] * 2, is_number=False),
+    ]
+    for rows in zip(*(_rows(result) for _, result in group), strict=True):
+        values = [row.g_p_value for _, row in rows] + [row.gs_p_value for _, row in rows]
+        columns.append(Column(f"p, {rows[0][0]}", [probability(value) for value in values]))
+    return columns
+
+
+def _statistics(group: Sequence[Tested]) -> list[Column]:
+    rows = [(test, name, row) for test, result in group for name, row in _rows(result)]
+    return [
+        Column("Weights", [index_set(test) for test, _, _ in rows], is_number=False),
+        Column("Covariate", [name for _, name, _ in rows], is_number=False),
+        Column("Degrees of freedom", [str(row.degrees_of_freedom or MISSING) for *_, row in rows]),
+        Column("G", [decimal(row.g) for *_, row in rows]),
+        Column(
+            "p ± simulation error", [_with_error(row.g_p_value, row.g_standard_error) for *_, row in rows]
+        ),
+        Column("GS", [decimal(row.gs) for *_, row in rows]),
+        Column(
+            "p ± simulation error", [_with_error(row.gs_p_value, row.gs_standard_error) for *_, row in rows]
+        ),
+    ]
+
+
+def _with_error(p_value: float | None, error: float | None) -> str:
+    return MISSING if p_value is None else f"{probability(p_value)} ± {probability(error)}"
+
+
+def _notes(plan: Plan, group: Sequence[Tested]) -> list[str]:
+    notes = []
+    for row in group[0][1].covariates:
+        if row.levels and len(row.levels) > 1:
+            notes.append(f"The categories of {row.name}: {', '.join(row.levels)}.")
+    for test, result in group:
+        fewer = f", since the plan's {test.draws:,} would take too long" if result.draws < test.draws else ""
+        notes.append(f"P values from {result.draws:,} simulations with seed {result.seed}{fewer}.")
+        if passed_over := result.by_weight.count(None):
+            notes.append(
+                f"{index_set(test)}: {counted(passed_over, 'weight')} left out for lack of variance."
+            )
+        if any(row.simulated_from == "at_risk" for _, row in _rows(result)):
+            notes.append("The events are few for these covariates, so the p values are rough.")
+    if plan.strata:
+        notes.append("Unlike the comparison of the arms, these tests are not stratified.")
+    return list(dict.fromkeys(notes))
