@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from app.server.settings import Settings
+    from app.jobs.tasks import Context
+    from app.settings import Settings
     from app.store.database import Database
 
 DEFAULT_DATA_DIR = Path("lookout-data")
@@ -16,7 +17,7 @@ DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
 
 DataDir = Annotated[
-    Path, typer.Option(help="Where the embedded Postgres keeps its data. Unused with LOOKOUT_DATABASE_URL.")
+    Path, typer.Option(help="Holds the embedded Postgres and the secret key, unless settings replace them.")
 ]
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
@@ -32,3 +33,13 @@ def open_database(settings: "Settings", data_dir: Path) -> Iterator["Database"]:
         named = settings.database_url
         url = named.get_secret_value() if named else stack.enter_context(embedded_postgres(data_dir))
         yield stack.enter_context(connect(url))
+
+
+@contextmanager
+def open_context(data_dir: Path) -> Iterator["Context"]:
+    from app.jobs.tasks import Context
+    from app.server.settings import read_settings
+
+    settings = read_settings()
+    with open_database(settings, data_dir) as database:
+        yield Context(database, settings, data_dir.expanduser().resolve())

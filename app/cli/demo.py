@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from app.cli.database import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port, open_database
+from app.cli.database import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port, open_context
 
 
 def demo(
@@ -15,7 +15,6 @@ def demo(
     from app.demo.install import EMAILS, install_demo
     from app.demo.trials import CGD_LAST_CUTOFF
     from app.server.run import run_server
-    from app.server.settings import read_settings
 
     def announce(address: str) -> None:
         typer.echo(f"\nLookout's demo is at {address}\n\n  {'Role':28}{'Email':27}Password")
@@ -25,8 +24,7 @@ def demo(
         typer.echo(f"\nAs the statistician, request CGD's last look, with the cut-off {CGD_LAST_CUTOFF}.")
         typer.echo("Ctrl-C stops the demo.\n")
 
-    settings = read_settings()
-    with open_database(settings, data_dir) as database:
-        with database.transaction() as session:
+    with open_context(data_dir) as context:
+        with context.database.transaction() as session:
             password = install_demo(session)
-        run_server(database, settings, host, port, announce)
+        run_server(context, host, port, announce)

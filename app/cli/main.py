@@ -10,13 +10,14 @@ from app.cli.analyze import analyze
 from app.cli.demo import demo
 from app.cli.serve import serve
 from app.cli.user import user_cli
+from app.cli.worker import worker
 from app.errors import LookoutError
 
 # Tracebacks with local variables could show patients' arms.
 commands = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, serve, analyze):
+for command in (demo, serve, worker, analyze):
     commands.command()(command)
 commands.add_typer(user_cli, name="user")
 

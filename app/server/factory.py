@@ -1,12 +1,15 @@
 """The FastAPI application."""
 
+from pathlib import Path
+
 from fastapi import FastAPI
 
 from app import __version__
 from app.api import routes as api
+from app.jobs.tasks import Context
 from app.pages import routes as pages
 from app.pages.render import error_page
-from app.server.settings import Settings
+from app.settings import Settings
 from app.store.database import Database
 from app.web.body_limit import BodyLimit
 from app.web.errors import handle_errors
@@ -14,7 +17,7 @@ from app.web.headers import SecurityHeaders
 from app.web.site import Site
 
 
-def create_app(database: Database, settings: Settings) -> FastAPI:
+def create_app(database: Database, settings: Settings, data_dir: Path | None = None) -> FastAPI:
     app = FastAPI(
         title="Lookout",
         version=__version__,
@@ -26,6 +29,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.site = Site(database, settings.base_url)
+    app.state.context = Context(database, settings, data_dir)
     app.include_router(api.router)
     app.include_router(pages.router)
     app.add_middleware(BodyLimit)

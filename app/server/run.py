@@ -1,43 +1,57 @@
-"""Serving the application with uvicorn."""
+"""Running the application with uvicorn, and the worker beside it or alone."""
 
 import logging
 import os
 import re
 import signal
 import socket
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import uvicorn
 
 from app.errors import LookoutError
+from app.jobs.tasks import Context
+from app.jobs.worker import working
 from app.server.factory import create_app
-from app.server.settings import Settings
+from app.server.tasks import all_tasks
 from app.store.address import remember_address
-from app.store.database import Database
 
-_INVITATION = re.compile(r"(invitations(?:/|%2F))[\w-]+", re.IGNORECASE)
+_SECRET_PATH = re.compile(r"((?:invitations|redcap-triggers)(?:/|%2F))[\w-]+", re.IGNORECASE)
 
 
 def run_server(
-    database: Database, settings: Settings, host: str, port: int, announce: Callable[[str], None]
+    context: Context, host: str, port: int, announce: Callable[[str], None], *, worker: bool = True
 ) -> None:
     """Serve until interrupted. `announce` is given the address once connections are being taken."""
+    _prepare_process()
+    app = create_app(context.database, context.settings, context.data_dir)
+    config = uvicorn.Config(app, log_config=None, server_header=False, timeout_graceful_shutdown=10)
+    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
+        address = context.settings.base_url or _address(host, listener.getsockname()[1])
+        with context.database.transaction() as session:
+            remember_address(session, address)
+        with working(context, all_tasks()) if worker else nullcontext():
+            announce(address)
+            uvicorn.Server(config).run([listener])
+
+
+def run_worker(context: Context, announce: Callable[[], None]) -> None:
+    """Run jobs until interrupted."""
+    _prepare_process()
+    with suppress(KeyboardInterrupt), working(context, all_tasks()):
+        announce()
+        threading.Event().wait()
+
+
+def _prepare_process() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     for name in ("app", "uvicorn.access"):
         logging.getLogger(name).setLevel(logging.INFO)
-    logging.getLogger("uvicorn.access").addFilter(_hide_invitations)
-    config = uvicorn.Config(
-        create_app(database, settings), log_config=None, server_header=False, timeout_graceful_shutdown=10
-    )
+    logging.getLogger("uvicorn.access").addFilter(_hide_secret_paths)
     # uvicorn raises its signal again when it has stopped; that must unwind, so that Postgres is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
-        address = settings.base_url or _address(host, listener.getsockname()[1])
-        with database.transaction() as session:
-            remember_address(session, address)
-        announce(address)
-        uvicorn.Server(config).run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -57,6 +71,6 @@ def _address(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _hide_invitations(record: logging.LogRecord) -> bool:
-    record.msg, record.args = _INVITATION.sub(r"\1...", record.getMessage()), None
+def _hide_secret_paths(record: logging.LogRecord) -> bool:
+    record.msg, record.args = _SECRET_PATH.sub(r"\1...", record.getMessage()), None
     return True

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from psycopg import Connection
 from psycopg.sql import SQL, Identifier, Literal
 
-SCHEMAS = ("public", "drop_box", "closed")
+SCHEMAS = ("public", "drop_box", "closed", "jobs")
 
 # A table that is not named here is out of the server's reach.
 BLINDED_PRIVILEGES = {
@@ -88,6 +88,7 @@ def _revoke_everything(owner: Connection, database: str) -> None:
             "REVOKE ALL ON DATABASE {database} FROM {everyone};"
             "REVOKE ALL ON SCHEMA {schemas} FROM {everyone};"
             "REVOKE ALL ON ALL TABLES IN SCHEMA {schemas} FROM {everyone};"
+            "REVOKE ALL ON ALL SEQUENCES IN SCHEMA jobs FROM {everyone};"
             "REVOKE ALL ON ALL FUNCTIONS IN SCHEMA drop_box FROM {everyone}"
         ).format(database=Identifier(database), schemas=schemas, everyone=everyone)
     )
@@ -101,6 +102,9 @@ def _grant(owner: Connection, database: str, roles: Roles) -> None:
         "GRANT TEMPORARY ON DATABASE {database} TO {blinded}",
         "GRANT USAGE ON SCHEMA public, drop_box TO {blinded}",
         "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA drop_box TO {blinded}",
+        "GRANT USAGE ON SCHEMA jobs TO {blinded}",
+        "GRANT USAGE ON ALL SEQUENCES IN SCHEMA jobs TO {blinded}",
+        "GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA jobs TO {blinded}",
         "GRANT USAGE ON SCHEMA closed TO {unblinded}",
         *(f"GRANT {rights} ON {table} TO {{blinded}}" for table, rights in BLINDED_PRIVILEGES.items()),
         *(f"GRANT {rights} ON {table} TO {{unblinded}}" for table, rights in UNBLINDED_PRIVILEGES.items()),

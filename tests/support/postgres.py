@@ -36,6 +36,7 @@ def scratch_database(server_url, template="template0"):
 def rows_restored(owner):
     """Put every table's rows, and every sequence, back as they were."""
     tables = [table.fullname for table in Table.metadata.sorted_tables]
+    tables += [f"jobs.procrastinate_{name}" for name in ("workers", "jobs", "periodic_defers")]
     sequences = owner.execute(
         "SELECT schemaname || '.' || sequencename, coalesce(last_value, 1), last_value IS NOT NULL"
         " FROM pg_sequences"

@@ -1,0 +1,13 @@
+"""lookout worker"""
+
+import typer
+
+from app.cli.database import DEFAULT_DATA_DIR, DataDir, open_context
+
+
+def worker(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
+    """Run background jobs, beside a server or on another machine."""
+    from app.server.run import run_worker
+
+    with open_context(data_dir) as context:
+        run_worker(context, lambda: typer.echo("Lookout's worker is running. Ctrl-C stops it."))

@@ -1,0 +1,1 @@
+"""Background work on procrastinate: defining tasks, deferring them, and the worker."""

@@ -1,0 +1,68 @@
+"""Defining a task."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from app.settings import Settings
+from app.store.database import Database
+
+LIGHT_QUEUE, HEAVY_QUEUE = "light", "heavy"
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a task is given before its ids. Its transactions start out blinded, like a request's."""
+
+    database: Database
+    settings: Settings
+    data_dir: Path | None = None
+
+
+Work = Callable[..., None]
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    work: Work
+    attempts: int
+    heavy: bool
+    exclusive: bool
+    cron: str | None
+    on_failure: Work | None
+
+    @property
+    def queue(self) -> str:
+        return HEAVY_QUEUE if self.heavy else LIGHT_QUEUE
+
+
+TASKS: dict[str, Task] = {}
+
+
+def task(
+    name: str,
+    *,
+    attempts: int = 3,
+    heavy: bool = False,
+    exclusive: bool = False,
+    cron: str | None = None,
+    on_failure: Work | None = None,
+) -> Callable[[Work], Task]:
+    """Make a task of `work(context, **ids)`. A job runs at least once, so it must be safe to repeat.
+
+    name: is stored with waiting jobs, so it outlives a release.
+    attempts: how often work that raises is tried, with growing waits between.
+    heavy: runs in a process of its own, at a lower priority, as many at once as there are cores.
+    exclusive: jobs with the same ids run one at a time, in order.
+    cron: also runs at these times, with no ids, once among all the workers.
+    on_failure: is called like the work, when the job is given up.
+    """
+
+    def register(work: Work) -> Task:
+        if name in TASKS:
+            raise ValueError(f"There are two tasks named {name}.")
+        TASKS[name] = Task(name, work, attempts, heavy, exclusive, cron, on_failure)
+        return TASKS[name]
+
+    return register

@@ -1,0 +1,14 @@
+"""The tasks that a worker knows."""
+
+from importlib import import_module
+
+from app.jobs.tasks import TASKS, Task
+
+# Every module that defines a task.
+MODULES: tuple[str, ...] = ()
+
+
+def all_tasks() -> list[Task]:
+    for module in MODULES:
+        import_module(module)
+    return list(TASKS.values())
