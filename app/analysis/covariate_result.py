@@ -18,6 +18,7 @@ class Suprema(BaseModel):
     gs_standard_error: float | None = None
     degrees_of_freedom: int | None = None
     simulated_from: Estimator | None = None
+    few_events: bool = Field(default=False, description="If so, the p values may be much too small")
     message: str | None = None
 
 

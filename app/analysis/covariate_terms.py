@@ -33,6 +33,12 @@ class Term:
         present, positions = np.unique(self.values[rows], return_inverse=True)
         return Term(self.name, positions.astype(np.float64), [self.levels[int(code)] for code in present])
 
+    @property
+    def rarest_share(self) -> float:
+        """Of the patients, in the smallest category; a number with two values counts as two categories."""
+        _, counts = np.unique(self.values, return_counts=True)
+        return float(counts.min() / counts.sum()) if self.levels or len(counts) == 2 else 1.0
+
     def columns(self) -> list[tuple[str, Floats]]:
         """No statistic depends on a number's unit, or on which level has no column."""
         if self.levels is None:

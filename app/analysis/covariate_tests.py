@@ -19,6 +19,9 @@ MOST_COLUMNS = 40
 # About half a minute. It is counted and not timed, so that every machine makes the same draws.
 WORK_OF_A_LOOK = 30_000_000_000
 FEWEST_DRAWS = 1000
+# The usual rules of thumb for a chi-squared approximation.
+_EVENTS_PER_COLUMN = 10
+_EVENTS_PER_CATEGORY = 5
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,12 @@ class _Sample:
     left_out: int
     missing: dict[str, int]
     problems: list[str]
+
+    def has_few_events(self, terms: list[Term]) -> bool:
+        events = int(self.event.sum())
+        return events < _EVENTS_PER_COLUMN * sum(len(term.columns()) for term in terms) or any(
+            events * term.rarest_share < _EVENTS_PER_CATEGORY for term in terms
+        )
 
     def process(self) -> tuple[CovariateProcess, list[range]]:
         """With the columns that belong to each term."""
@@ -86,10 +95,13 @@ def _result(plan: Plan, test: CovariateTestPlan, cohort: Cohort) -> CovariateTes
     overall, by_weight = _suprema(test, process, draws)
     own = [_suprema(test, part, draws)[0] for part in alone] or [overall]
     rows = [
-        CovariateRow(name=term.name, levels=term.levels, **found)
+        CovariateRow(name=term.name, levels=term.levels, few_events=sample.has_few_events([term]), **found)
         for term, found in zip(sample.terms, own, strict=True)
     ]
-    return CovariateTestResult(**counts, **overall, draws=draws, by_weight=by_weight, covariates=rows)
+    few_events = sample.has_few_events(sample.terms)
+    return CovariateTestResult(
+        **counts, **overall, draws=draws, few_events=few_events, by_weight=by_weight, covariates=rows
+    )
 
 
 def _sample(plan: Plan, test: CovariateTestPlan, cohort: Cohort) -> _Sample:

@@ -22,7 +22,9 @@ def print_covariate_tests(plan: Plan, look: LookResult) -> None:
     for part in covariate_report(plan, look):
         heading = f"Look {look.number}: events by {part.heading} (exploratory; spends no alpha)"
         problems = [f"Not tested: {problem}" for problem in part.problems]
-        _section(heading, part.summary, [part.statistics], [*problems, *part.notes])
+        _section(
+            heading, part.summary, [part.statistics], [*problems, *filter(None, [part.caution]), *part.notes]
+        )
 
 
 def print_details(plan: Plan, look: LookResult, details: Details) -> None:

@@ -3,7 +3,7 @@
 from app.analysis.plan_covariates import MOST_TESTS
 from app.pages.plan_field import PlanField
 
-_WEIGHTS = {"fleming_harrington": "Fleming-Harrington weights", "tarone_ware": "Tarone-Ware weights"}
+_WEIGHTS = {"fleming_harrington": "Fleming-Harrington", "tarone_ware": "Tarone-Ware"}
 _PATIENTS = {"all": "Both arms together", "treatment": "The treatment arm", "control": "The control arm"}
 
 
@@ -15,7 +15,7 @@ def _test_fields(index: int) -> list[PlanField]:
         PlanField(
             weight,
             test,
-            "Lin and Kosorok's G and GS; they spend no alpha. None also drops the tests after this one.",
+            "The weights for Lin and Kosorok's G and GS. None also drops the tests after this one.",
             options={"": "None"} | _WEIGHTS,
             when={f"covariate_tests.{index - 1}.weight": list(_WEIGHTS)} if index else {},
         ),

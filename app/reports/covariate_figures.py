@@ -46,8 +46,8 @@ def weights_figure(test: CovariateTestPlan, result: CovariateTestResult) -> Figu
     return Figure(
         f"Heat map of the statistic over the weights. It is largest, {decimal(result.g)}, "
         f"at {weight_name(test, rho, gamma)}.",
-        _cells("Rho: larger stresses early events", rhos),
-        no_gamma if test.weight == "tarone_ware" else _cells("Gamma: larger stresses late events", gammas),
+        _cells("Rho: early events", rhos),
+        no_gamma if test.weight == "tarone_ware" else _cells("Gamma: late events", gammas),
         [HeatMap(_edges(rhos), _edges(gammas), values, shades, hover), best],
     )
 

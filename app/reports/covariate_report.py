@@ -25,6 +25,7 @@ class CovariatePart:
     heading: str
     summary: str
     problems: list[str]
+    caution: str | None
     p_values: list[Column]
     statistics: list[Column]
     notes: list[str]
@@ -54,6 +55,7 @@ def _part(plan: Plan, group: Sequence[Tested], cohort: Cohort | None) -> Covaria
         heading=tested(plan, group[0][0]),
         summary=_patients(group[0][1]),
         problems=list(dict.fromkeys(problems)),
+        caution=_caution(shown),
         p_values=_p_values(shown) if shown else [],
         statistics=_statistics(shown) if shown else [],
         notes=_notes(plan, shown) if shown else [],
@@ -92,7 +94,7 @@ def _p_values(group: Sequence[Tested]) -> list[Column]:
     ]
     for rows in zip(*(_rows(result) for _, result in group), strict=True):
         values = [row.g_p_value for _, row in rows] + [row.gs_p_value for _, row in rows]
-        columns.append(Column(f"p, {rows[0][0]}", [probability(value) for value in values]))
+        columns.append(Column(f"{rows[0][0]}: p", [_simulated(value) for value in values]))
     return columns
 
 
@@ -113,8 +115,28 @@ def _statistics(group: Sequence[Tested]) -> list[Column]:
     ]
 
 
+def _simulated(value: float | None) -> str:
+    """Four places, unless that would print 0."""
+    return decimal(value, 4) if value is None or value >= 0.00005 else probability(value)
+
+
 def _with_error(p_value: float | None, error: float | None) -> str:
-    return MISSING if p_value is None else f"{probability(p_value)} ± {probability(error)}"
+    return (
+        MISSING
+        if p_value is None
+        else f"{_simulated(p_value)}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{_simulated(error)}"
+    )
+
+
+def _caution(group: Sequence[Tested]) -> str | None:
+    rows = [pair for _, result in group for pair in _rows(result)]
+    names = dict.fromkeys(name for name, row in rows if row.few_events and row.g is not None)
+    if not names:
+        return None
+    return (
+        "The events are few for this many covariates or for a rare category, "
+        f"so these p values may be much too small: {', '.join(names)}."
+    )
 
 
 def _notes(plan: Plan, group: Sequence[Tested]) -> list[str]:
@@ -129,8 +151,6 @@ def _notes(plan: Plan, group: Sequence[Tested]) -> list[str]:
             notes.append(
                 f"{index_set(test)}: {counted(passed_over, 'weight')} left out for lack of variance."
             )
-        if any(row.simulated_from == "at_risk" for _, row in _rows(result)):
-            notes.append("The events are few for these covariates, so the p values are rough.")
     if plan.strata:
         notes.append("Unlike the comparison of the arms, these tests are not stratified.")
     return list(dict.fromkeys(notes))

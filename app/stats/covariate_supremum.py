@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def _require_variance(names: Sequence[str], steps: Floats) -> None:
     for column in range(1, len(names)):
         eigenvalues, vectors = np.linalg.eigh(correlation[: column + 1, : column + 1])
         if eigenvalues[0] < _SINGULAR:
-            others = ", ".join(names[other] for other in np.flatnonzero(abs(vectors[:-1, 0]) > 1e-4))
+            others = ", ".join(compress(names, abs(vectors[:-1, 0]) > 1e-4))
             raise NoVarianceError(f"{names[column]} is collinear with {others}: it adds nothing of its own.")
 
 

@@ -102,6 +102,11 @@ def test_what_cannot_be_tested_is_named_and_leaves_the_look_alone(name, change, 
     assert found.model_copy(update={"covariate_tests": []}) == without
 
 
+def test_a_rare_value_is_flagged_as_having_few_events():
+    found = result(["age", "x"], COLUMNS | {"x": [1, 1, *[0] * 118]})
+    assert [row.few_events for row in (found, *found.covariates)] == [True, False, True]
+
+
 def test_a_constant_covariate_leaves_the_others_their_rows():
     age, constant = result(["age", "x"], COLUMNS | {"x": [0] * 120}).covariates
     assert age.g == pytest.approx(result(["age"]).g) and constant.g is None

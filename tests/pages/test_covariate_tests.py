@@ -43,7 +43,8 @@ def test_the_closed_page_has_the_stored_p_values_and_says_what_was_left_out(worl
     stored = world.release("1989-07-15")["covariate_tests"][0]
     page = world.page("member", "GET", "/trials/cgd/closed").raise_for_status().text
     for row in (stored, *stored["covariates"]):
-        assert f"{row['gs_p_value']:.4f} ± {row['gs_standard_error']:.4f}" in page
+        assert f"{row['gs_p_value']:.4f} ± {row['gs_standard_error']:.4f}" in " ".join(page.split())
+    assert "may be much too small: All together, sex." in page
     assert "Left out for a missing value: 1 patient (age: 1)" in page
     assert "has a value of &lt;b&gt;" in page and "&lt;i&gt;" in page
     assert "<b>" not in page and "<i>" not in page
