@@ -21,6 +21,8 @@ class Right(Enum):
     SEND_RECORDS = "send records"
     SEND_ALLOCATIONS = "send allocations"
     REVIEW_ALLOCATIONS = "review or correct allocations"
+    READ_FILES = "read the files that were uploaded"
+    OPEN_COVARIATES = "open or close covariates"
     REQUEST_LOOK = "request a look"
     ANALYSE_OVERRUN = "request an overrun analysis"
     RELEASE_LOOK = "release or discard a draft"

@@ -8,6 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.trials import allocations, records
+from app.trials.deliveries import RecordCounts
 from app.web.bearer import Caller, caller_may
 from app.web.body_limit import read_upload
 from app.web.transaction import Transaction
@@ -44,7 +45,7 @@ async def send_records(
     actor: Caller,
     trial: Annotated[Trial, caller_may(Right.SEND_RECORDS)],
     idempotency_key: IdempotencyKey = None,
-) -> records.RecordCounts:
+) -> RecordCounts:
     """All or nothing. Sending a subject and endpoint again corrects it."""
     body = await read_upload(request)
     return await run_in_threadpool(records.send_records, session, actor, trial, body, idempotency_key)

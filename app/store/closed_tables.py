@@ -1,9 +1,9 @@
-"""The closed schema, which the blinded role cannot enter. Rows are only ever added."""
+"""The closed schema, which the blinded role cannot enter. Only a pending file is ever removed."""
 
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint
+from sqlalchemy import JSON, ForeignKey, ForeignKeyConstraint
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -50,6 +50,8 @@ class AllocationConflict(Table):
 
 
 class CovariateVersion(Table):
+    """Those that came with a subject, and not with a record, have an empty endpoint."""
+
     __tablename__ = "covariate_version"
     __table_args__ = CLOSED
 
@@ -63,6 +65,102 @@ class CovariateVersion(Table):
     sender: Mapped[str]
     # The last values that this sender gave; null where they are the same as `covariates`.
     as_sent: Mapped[dict[str, str] | None] = mapped_column(JSONB)
+
+
+class TreatmentVersion(Table):
+    """The treatment received: by a subject where `event_id` is empty, else at that adverse event."""
+
+    __tablename__ = "treatment_version"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[Key]
+    subject: Mapped[TextKey]
+    event_id: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    arm: Mapped[str]
+
+
+class CovariateDecision(Table):
+    """The latest for a name says whether the views `open_covariate` and `open_covariate_value` show it."""
+
+    __tablename__ = "covariate_decision"
+    __table_args__ = CLOSED
+
+    id: Mapped[Id]
+    trial_id: Mapped[TrialId]
+    name: Mapped[str]
+    is_open: Mapped[bool]
+    decided_by: Mapped[AccountId]
+    decided_at: Mapped[datetime]
+
+
+class RevealingCovariate(Table):
+    """It names the arm, so no decision opens it."""
+
+    __tablename__ = "revealing_covariate"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    name: Mapped[TextKey]
+
+
+class ArmKey(Table):
+    """What a mapping's arm codes stand for: to a holder of the coded file, the whole blind."""
+
+    __tablename__ = "arm_key"
+    __table_args__ = CLOSED
+
+    id: Mapped[Id]
+    arms: Mapped[dict[str, str]] = mapped_column(JSONB)
+
+
+class Retraction(Table):
+    """Why a record or an adverse event was withdrawn. Free text may name an arm."""
+
+    __tablename__ = "retraction"
+    __table_args__ = CLOSED
+
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batch.id"), primary_key=True)
+    subject: Mapped[str]
+    endpoint: Mapped[str | None]
+    event_id: Mapped[str | None]
+    reason: Mapped[str]
+
+
+class PendingFile(Table):
+    """An upload that its sender has not yet confirmed. It is reached only through the drop box."""
+
+    __tablename__ = "pending_file"
+    __table_args__ = CLOSED
+
+    trial_id: Mapped[TrialId] = mapped_column(primary_key=True)
+    sender: Mapped[TextKey]
+    name: Mapped[str]
+    body: Mapped[bytes]
+
+
+class OriginalFile(Table):
+    __tablename__ = "original_file"
+    __table_args__ = CLOSED
+
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batch.id"), primary_key=True)
+    name: Mapped[str]
+    digest: Mapped[str]
+    mapping: Mapped[dict[str, Any]]
+    body: Mapped[bytes] = mapped_column(deferred=True)
+
+
+class FeedFailure(Table):
+    """Closed, because the message may quote an arm."""
+
+    __tablename__ = "feed_failure"
+    __table_args__ = CLOSED
+
+    id: Mapped[Id]
+    feed_id: Mapped[int] = mapped_column(ForeignKey("feed.id"), index=True)
+    at: Mapped[datetime]
+    message: Mapped[str]
 
 
 class Receipt(Table):
@@ -96,6 +194,9 @@ class Look(Table):
     software_version: Mapped[str]
     frozen_records: Mapped[bytes] = mapped_column(deferred=True)
     digest: Mapped[str]
+    frozen_patients: Mapped[bytes] = mapped_column(deferred=True)
+    patients_digest: Mapped[str]
+    checks: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
     # The day the endpoint's first records arrived: events before it say nothing of reporting delay.
     first_delivery: Mapped[date]
     result: Mapped[dict[str, Any]]

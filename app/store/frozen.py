@@ -1,46 +1,62 @@
-"""A look's records as bytes: gzipped JSON with a list for each column, and dates as days since 1970."""
+"""A look's data as bytes: gzipped JSON with a list for each column, and dates as days since 1970."""
 
 import gzip
 import hashlib
 import json
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.records import Dates, Records, texts
 
 FORMAT = 1
+
+_TEXT, _DATE, _FLAG = "T", "datetime64[D]", "bool"
+_SUBJECT_COLUMNS = {
+    **dict.fromkeys(("subject", "arm", "arm_received", "site", "disposition", "disposition_reason"), _TEXT),
+    **dict.fromkeys(("disposition_date", "death_date", "entry_date"), _DATE),
+}
+_ADVERSE_EVENT_COLUMNS = {
+    **dict.fromkeys(("subject", "event_id", "term", "body_system", "severity", "arm_received"), _TEXT),
+    **{"serious": _FLAG, "fatal": _FLAG, "start_date": _DATE},
+}
 
 
 class FrozenDataError(Exception):
     """The stored bytes are not what was frozen, or are of a later format."""
 
 
+@dataclass(frozen=True)
+class Patients:
+    """All that a look freezes beside its records."""
+
+    subjects: Subjects
+    adverse_events: AdverseEvents
+    open_covariates: list[str]
+
+
 def freeze(records: Records) -> tuple[bytes, str]:
     """The bytes to store, and the SHA-256 of the JSON inside them."""
     received = records.event_received
     columns = {
-        "format": FORMAT,
         "subject": records.subject.tolist(),
         "endpoint": records.endpoint.tolist(),
-        "entry_date": _days(records.entry_date),
-        "end_date": _days(records.end_date),
+        "entry_date": days(records.entry_date),
+        "end_date": days(records.end_date),
         "event": records.event.astype(np.int8).tolist(),
         "arm": records.arm.tolist(),
         "site": records.site.tolist(),
         "covariates": {name: records.covariates[name].tolist() for name in sorted(records.covariates)},
-        "event_received": None if received is None else _days(received),
+        "event_received": None if received is None else days(received),
     }
-    document = json.dumps(columns, separators=(",", ":")).encode()
-    return gzip.compress(document, compresslevel=1, mtime=0), hashlib.sha256(document).hexdigest()
+    return _pack(columns)
 
 
 def thaw(frozen: bytes, digest: str) -> Records:
-    document = gzip.decompress(frozen)
-    if hashlib.sha256(document).hexdigest() != digest:
-        raise FrozenDataError("A look's frozen records do not match their digest.")
-    columns = json.loads(document)
-    if columns["format"] != FORMAT:
-        raise FrozenDataError("A look's records were frozen by a newer Lookout.")
+    columns = _unpack(frozen, digest)
     received = columns["event_received"]
     return Records(
         subject=texts(columns["subject"]),
@@ -55,7 +71,53 @@ def thaw(frozen: bytes, digest: str) -> Records:
     )
 
 
-def _days(dates: Dates) -> list[int | None]:
-    days = dates.astype(np.int64).astype(object)
-    days[np.isnat(dates)] = None
-    return list(days)
+def freeze_patients(patients: Patients) -> tuple[bytes, str]:
+    """Apart from the records, which every later look may have to read."""
+    subjects, events = patients.subjects, patients.adverse_events
+    return _pack(
+        {
+            "subjects": {name: _listed(getattr(subjects, name)) for name in _SUBJECT_COLUMNS},
+            "covariates": {name: subjects.covariates[name].tolist() for name in sorted(subjects.covariates)},
+            "adverse_events": {name: _listed(getattr(events, name)) for name in _ADVERSE_EVENT_COLUMNS},
+            "open_covariates": patients.open_covariates,
+        }
+    )
+
+
+def thaw_patients(frozen: bytes, digest: str) -> Patients:
+    parts = _unpack(frozen, digest)
+    covariates = {name: texts(values) for name, values in parts["covariates"].items()}
+    return Patients(
+        Subjects(**_arrays(parts["subjects"], _SUBJECT_COLUMNS), covariates=covariates),
+        AdverseEvents(**_arrays(parts["adverse_events"], _ADVERSE_EVENT_COLUMNS)),
+        parts["open_covariates"],
+    )
+
+
+def days(dates: Dates) -> list[int | None]:
+    numbers = dates.astype(np.int64).astype(object)
+    numbers[np.isnat(dates)] = None
+    return list(numbers)
+
+
+def _listed(column: NDArray[Any]) -> list[Any]:
+    return days(column) if column.dtype.kind == "M" else list(column.tolist())
+
+
+def _arrays(lists: dict[str, list[Any]], types: dict[str, str]) -> dict[str, Any]:
+    return {name: np.array(lists[name], dtype=dtype) for name, dtype in types.items()}
+
+
+def _pack(parts: dict[str, Any]) -> tuple[bytes, str]:
+    document = json.dumps({"format": FORMAT, **parts}, separators=(",", ":")).encode()
+    return gzip.compress(document, compresslevel=1, mtime=0), hashlib.sha256(document).hexdigest()
+
+
+def _unpack(frozen: bytes, digest: str) -> dict[str, Any]:
+    document = gzip.decompress(frozen)
+    if hashlib.sha256(document).hexdigest() != digest:
+        raise FrozenDataError("A look's frozen data do not match their digest.")
+    parts: dict[str, Any] = json.loads(document)
+    if parts["format"] != FORMAT:
+        raise FrozenDataError("A look's data were frozen by a newer Lookout.")
+    return parts

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.records import Records, Texts, texts
+from app.stats.arrays import Integers
 from app.store import clock
 from app.store.database import driver
 from app.store.tables import Batch
@@ -21,6 +22,12 @@ SELECT array_agg(endpoint), array_agg(subject), array_agg(event), array_agg(site
 FROM (
     SELECT DISTINCT ON (endpoint, subject) * FROM record_version
     WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
+) AS latest WHERE NOT retracted
+"""
+_SITES = """
+SELECT array_agg(subject), array_agg(site) FROM (
+    SELECT DISTINCT ON (subject) subject, site FROM subject_version
+    WHERE trial_id = %s ORDER BY subject DESC, version DESC
 ) AS latest
 """
 _ARMS = """
@@ -32,16 +39,18 @@ SELECT array_agg(subject), array_agg(arm) FROM (
 # A value is never removed, so every name that was ever held still is.
 _COVARIATE_NAMES = """
 SELECT array_agg(name) FROM (
-    SELECT DISTINCT jsonb_object_keys(covariates) AS name FROM closed.covariate_version WHERE trial_id = %s
+    SELECT DISTINCT jsonb_object_keys(covariates) AS name FROM closed.covariate_version
+    WHERE trial_id = %s AND {whose}
 ) AS names
 """
 _COVARIATES = """
 SELECT array_agg(endpoint), array_agg(subject){columns} FROM (
     SELECT DISTINCT ON (endpoint, subject) endpoint, subject, covariates FROM closed.covariate_version
-    WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
+    WHERE trial_id = %s AND {whose} ORDER BY endpoint DESC, subject DESC, version DESC
 ) AS latest
 """
 _COVARIATES_PER_QUERY = 50
+_OF_RECORDS, _OF_SUBJECTS = "endpoint > ''", "endpoint = ''"
 _FIRST_DELIVERY = """
 SELECT received_at FROM batch
 WHERE id = (SELECT min(batch_id) FROM record_version WHERE trial_id = %s AND endpoint = %s)
@@ -71,9 +80,20 @@ class Conflict:
 
 
 def current_records(session: Session, trial_id: int) -> Records:
-    """The latest version of each record, in the order of endpoint and subject."""
-    endpoint, subject, event, site, entry, end, received = _columns(session, _RECORDS, trial_id)
-    arms = dict(zip(*_columns(session, _ARMS, trial_id), strict=True))
+    """The latest version of each record that is not retracted, in the order of endpoint and subject.
+
+    A site or a covariate that a record lacks is its subject's.
+    """
+    endpoint, subject, event, site, entry, end, received = columns_of(session, _RECORDS, trial_id)
+    arms = current_arms(session, trial_id)
+    sites, covariates = texts(site), _covariates(session, trial_id, _OF_RECORDS, [endpoint, subject])
+    listed, their_sites = columns_of(session, _SITES, trial_id)
+    if listed:
+        row = {one: index for index, one in enumerate(listed)}
+        rows = np.array([row.get(one, -1) for one in subject], dtype=np.int64)
+        sites = _filled(sites, texts(their_sites), rows)
+        for name, values in subject_covariates(session, trial_id, listed).items():
+            covariates[name] = _filled(covariates.get(name), values, rows)
     return Records(
         subject=texts(subject),
         endpoint=texts(endpoint),
@@ -81,10 +101,19 @@ def current_records(session: Session, trial_id: int) -> Records:
         end_date=np.array(end, dtype="datetime64[D]"),
         event=np.array(event, dtype=np.bool_),
         arm=texts(arms.get(one, "") for one in subject),
-        site=texts(site),
-        covariates=_covariates(session, trial_id, [endpoint, subject]),
+        site=sites,
+        covariates=dict(sorted(covariates.items())),
         event_received=np.array(received, dtype="datetime64[D]"),
     )
+
+
+def current_arms(session: Session, trial_id: int) -> dict[str, str]:
+    return dict(zip(*columns_of(session, _ARMS, trial_id), strict=True))
+
+
+def subject_covariates(session: Session, trial_id: int, subjects: list[str]) -> dict[str, Texts]:
+    """Each of these subjects must have come in a file of subjects."""
+    return _covariates(session, trial_id, _OF_SUBJECTS, [[""] * len(subjects), subjects])
 
 
 def first_delivery(session: Session, trial_id: int, endpoint: str) -> date:
@@ -97,7 +126,7 @@ def open_conflicts(session: Session, trial_id: int) -> list[Conflict]:
     return [Conflict(*row) for row in _fetch(session, _CONFLICTS, trial_id)]
 
 
-def covariates_changed_by(session: Session, batch: Batch, records: Records) -> set[int]:
+def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subjects: Texts) -> set[int]:
     """The positions at which a batch changed the covariates held, whoever had sent those."""
     changed = set(
         _fetch(
@@ -108,17 +137,23 @@ def covariates_changed_by(session: Session, batch: Batch, records: Records) -> s
             batch.id,
         )
     )
-    keys = zip(records.endpoint.tolist(), records.subject.tolist(), strict=True)
+    keys = zip(endpoints.tolist(), subjects.tolist(), strict=True)
     return {position for position, key in enumerate(keys) if key in changed}
 
 
-def _covariates(session: Session, trial_id: int, keys: list[list[str]]) -> dict[str, Texts]:
-    names = sorted(_columns(session, _COVARIATE_NAMES, trial_id)[0])
+def _filled(own: Texts | None, of_subjects: Texts, rows: Integers) -> Texts:
+    inherited: Texts = np.where(rows < 0, "", of_subjects[rows])
+    return inherited if own is None else np.where(own == "", inherited, own)
+
+
+def _covariates(session: Session, trial_id: int, whose: str, keys: list[list[str]]) -> dict[str, Texts]:
+    names = sorted(columns_of(session, _COVARIATE_NAMES.format(whose=whose), trial_id)[0])
     covariates: dict[str, Texts] = {}
     for start in range(0, len(names), _COVARIATES_PER_QUERY):
         some = names[start : start + _COVARIATES_PER_QUERY]
-        query = _COVARIATES.format(columns=", array_agg(coalesce(covariates ->> %s::text, ''))" * len(some))
-        endpoint, subject, *columns = _columns(session, query, *some, trial_id)
+        wanted = ", array_agg(coalesce(covariates ->> %s::text, ''))" * len(some)
+        query = _COVARIATES.format(columns=wanted, whose=whose)
+        endpoint, subject, *columns = columns_of(session, query, *some, trial_id)
         rows = _rows_of(keys, [endpoint, subject])
         covariates |= {name: texts(column)[rows] for name, column in zip(some, columns, strict=True)}
     return covariates
@@ -132,7 +167,8 @@ def _rows_of(wanted: list[list[str]], held: list[list[str]]) -> slice | list[int
     return [row[key] for key in zip(*wanted, strict=True)]
 
 
-def _columns(session: Session, query: str, *parameters: int | str) -> list[list[Any]]:
+def columns_of(session: Session, query: str, *parameters: int | str) -> list[list[Any]]:
+    """The arrays of a query that reads a table backwards, put the right way round."""
     [arrays] = _fetch(session, query, *parameters)
     return [array[::-1] if array else [] for array in arrays]
 

@@ -21,7 +21,14 @@ BLINDED_PRIVILEGES = {
     "feed": "SELECT",
     "batch": "SELECT, INSERT",
     "record_version": "SELECT, INSERT",
+    "subject_version": "SELECT, INSERT",
+    "adverse_event_version": "SELECT, INSERT",
+    "mapping_version": "SELECT, INSERT",
+    "open_covariate": "SELECT",
+    "open_covariate_value": "SELECT",
     "released_look": "SELECT",
+    "simulation": "SELECT, INSERT, UPDATE (state, result)",
+    "simulation_piece": "SELECT, INSERT",
 }
 # The unblinded role has those, and these.
 UNBLINDED_PRIVILEGES = {
@@ -30,6 +37,13 @@ UNBLINDED_PRIVILEGES = {
     "closed.allocation_version": "SELECT, INSERT",
     "closed.allocation_conflict": "SELECT",
     "closed.covariate_version": "SELECT",
+    "closed.treatment_version": "SELECT",
+    "closed.covariate_decision": "SELECT, INSERT",
+    "closed.revealing_covariate": "SELECT",
+    "closed.arm_key": "SELECT, INSERT",
+    "closed.retraction": "SELECT",
+    "closed.original_file": "SELECT",
+    "closed.feed_failure": "SELECT",
     "closed.look": "SELECT, INSERT",
     "closed.look_decision": "SELECT, INSERT",
     "closed.overrun": "SELECT, INSERT",

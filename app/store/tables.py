@@ -129,6 +129,11 @@ class Batch(Table):
     trial_id: Mapped[TrialId] = mapped_column(index=True)
     sender: Mapped[str]
     received_at: Mapped[datetime]
+    # Both are null for a correction or a retraction.
+    kind: Mapped[str | None]
+    row_count: Mapped[int | None]
+    # The closed key that turns this batch's arm codes into arms.
+    arm_key_id: Mapped[int | None]
 
 
 class RecordVersion(Table):
@@ -146,6 +151,54 @@ class RecordVersion(Table):
     event: Mapped[bool]
     site: Mapped[str]
     event_received: Mapped[date | None]
+    retracted: Mapped[bool]
+
+
+class SubjectVersion(Table):
+    __tablename__ = "subject_version"
+
+    trial_id: Mapped[Key]
+    subject: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    site: Mapped[str]
+    entry_date: Mapped[date | None]
+    disposition: Mapped[str]
+    disposition_reason: Mapped[str]
+    disposition_date: Mapped[date | None]
+    death_date: Mapped[date | None]
+
+
+class AdverseEventVersion(Table):
+    __tablename__ = "adverse_event_version"
+
+    trial_id: Mapped[Key]
+    subject: Mapped[TextKey]
+    event_id: Mapped[TextKey]
+    version: Mapped[Key]
+    batch_id: Mapped[int]
+    term: Mapped[str]
+    body_system: Mapped[str]
+    serious: Mapped[bool]
+    severity: Mapped[str]
+    start_date: Mapped[date | None]
+    fatal: Mapped[bool]
+    retracted: Mapped[bool]
+
+
+class MappingVersion(Table):
+    """How a file was read. What its arm codes stand for is in a closed key."""
+
+    __tablename__ = "mapping_version"
+
+    id: Mapped[Id]
+    trial_id: Mapped[TrialId] = mapped_column(index=True)
+    # A digest of the names of the file's columns.
+    layout: Mapped[str]
+    mapping: Mapped[dict[str, Any]]
+    arm_key_id: Mapped[int | None]
+    created_by: Mapped[AccountId]
+    created_at: Mapped[datetime]
 
 
 class ReleasedLook(Table):

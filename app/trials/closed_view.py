@@ -15,8 +15,9 @@ from app.analysis.plan import Plan, parse_plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.store.closed_tables import Look, LookDecision
+from app.store.frozen import Patients
 from app.store.tables import Account, PlanVersion
-from app.trials.look_history import look_history, records_loader, shown_result
+from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
 
 
@@ -33,6 +34,7 @@ class ClosedLook:
     released_at: datetime | None
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
     load_records: Callable[[], Records]
+    load_patients: Callable[[], Patients]
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
         created_at=look.created_at,
         released_at=released_at,
         load_records=records_loader(session, look),
+        load_patients=patients_loader(session, look),
     )
 
 

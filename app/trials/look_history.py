@@ -11,7 +11,7 @@ from app.analysis.look import PastLook
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.store.closed_tables import Look, LookDecision, Overrun
-from app.store.frozen import thaw
+from app.store.frozen import Patients, thaw, thaw_patients
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ def records_loader(session: Session, look: Look) -> Callable[[], Records]:
     """Reads the frozen records when first called, which must be within this transaction."""
     query = select(Look.frozen_records, Look.digest).where(Look.id == look.id)
     return cache(lambda: thaw(*session.execute(query).one()))
+
+
+def patients_loader(session: Session, look: Look) -> Callable[[], Patients]:
+    """Likewise for the subjects, the adverse events and the names of the covariates that were open."""
+    query = select(Look.frozen_patients, Look.patients_digest).where(Look.id == look.id)
+    return cache(lambda: thaw_patients(*session.execute(query).one()))
 
 
 def past_looks(session: Session, history: LookHistory) -> list[PastLook]:

@@ -16,7 +16,8 @@ from app.analysis.result import LookResult
 from app.errors import ConflictError
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
-from app.store.frozen import freeze
+from app.store.frozen import freeze, freeze_patients
+from app.store.read_patients import current_patients
 from app.store.read_records import current_records, first_delivery, open_conflicts
 from app.store.tables import ReleasedLook
 from app.trials.look_history import look_history, past_looks, shown_result
@@ -40,6 +41,8 @@ def request_look(
     records = current_records(session, trial.id)
     result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
     frozen_records, digest = freeze(records)
+    patients = current_patients(session, trial.id)
+    frozen_patients, patients_digest = freeze_patients(patients)
     pooled_patients, pooled_events = pooled_counts(session, trial, cutoff)
     look = Look(
         trial_id=trial.id,
@@ -50,6 +53,9 @@ def request_look(
         software_version=__version__,
         frozen_records=frozen_records,
         digest=digest,
+        frozen_patients=frozen_patients,
+        patients_digest=patients_digest,
+        checks=[],
         first_delivery=first_delivery(session, trial.id, trial.plan.endpoint),
         result=result.model_dump(mode="json"),
         data_warnings=data_warnings(session, trial),
@@ -60,7 +66,16 @@ def request_look(
     )
     session.add(look)
     session.flush()
-    audit(session, actor, Action.LOOK_DRAFTED, trial.id, look=look.id, number=look.number, digest=digest)
+    audit(
+        session,
+        actor,
+        Action.LOOK_DRAFTED,
+        trial.id,
+        look=look.id,
+        number=look.number,
+        digest=digest,
+        patients_digest=patients_digest,
+    )
     return shown_result(look)
 
 

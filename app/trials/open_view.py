@@ -20,12 +20,12 @@ MAX_POINTS = 200
 # Every patient counts. Leaving out an ignored arm, or those with no arm, would say who they are.
 _DAILY_COUNTS = """
 WITH latest AS (
-    SELECT DISTINCT ON (subject) entry_date, end_date, event FROM record_version
+    SELECT DISTINCT ON (subject) entry_date, end_date, event, retracted FROM record_version
     WHERE trial_id = :trial AND endpoint = :endpoint ORDER BY subject DESC, version DESC
 )
-SELECT false AS of_events, entry_date AS day, count(*) FROM latest GROUP BY day
+SELECT false AS of_events, entry_date AS day, count(*) FROM latest WHERE NOT retracted GROUP BY day
 UNION ALL
-SELECT true, end_date AS day, count(*) FROM latest WHERE event GROUP BY day
+SELECT true, end_date AS day, count(*) FROM latest WHERE event AND NOT retracted GROUP BY day
 ORDER BY day
 """
 

@@ -83,7 +83,10 @@ CREATE TABLE batch (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     trial_id bigint NOT NULL REFERENCES trial,
     sender text NOT NULL,
-    received_at timestamptz NOT NULL
+    received_at timestamptz NOT NULL,
+    kind text,
+    row_count bigint,
+    arm_key_id bigint
 );
 CREATE INDEX ix_batch_trial_id ON batch (trial_id);
 
@@ -98,8 +101,50 @@ CREATE TABLE record_version (
     event boolean NOT NULL,
     site text NOT NULL,
     event_received date,
+    retracted boolean NOT NULL DEFAULT false,
     PRIMARY KEY (trial_id, endpoint, subject, version)
 );
+
+CREATE TABLE subject_version (
+    trial_id bigint,
+    subject text COLLATE "C",
+    version bigint,
+    batch_id bigint NOT NULL,
+    site text NOT NULL,
+    entry_date date,
+    disposition text NOT NULL,
+    disposition_reason text NOT NULL,
+    disposition_date date,
+    death_date date,
+    PRIMARY KEY (trial_id, subject, version)
+);
+
+CREATE TABLE adverse_event_version (
+    trial_id bigint,
+    subject text COLLATE "C",
+    event_id text COLLATE "C",
+    version bigint,
+    batch_id bigint NOT NULL,
+    term text NOT NULL,
+    body_system text NOT NULL,
+    serious boolean NOT NULL,
+    severity text NOT NULL,
+    start_date date,
+    fatal boolean NOT NULL,
+    retracted boolean NOT NULL DEFAULT false,
+    PRIMARY KEY (trial_id, subject, event_id, version)
+);
+
+CREATE TABLE mapping_version (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    trial_id bigint NOT NULL REFERENCES trial,
+    layout text NOT NULL,
+    mapping json NOT NULL,
+    arm_key_id bigint,
+    created_by bigint NOT NULL REFERENCES account,
+    created_at timestamptz NOT NULL
+);
+CREATE INDEX ix_mapping_version_trial_id ON mapping_version (trial_id);
 
 CREATE TABLE released_look (
     trial_id bigint REFERENCES trial,
@@ -149,6 +194,64 @@ CREATE TABLE closed.covariate_version (
     PRIMARY KEY (trial_id, endpoint, subject, version)
 );
 
+CREATE TABLE closed.treatment_version (
+    trial_id bigint,
+    subject text COLLATE "C",
+    event_id text COLLATE "C",
+    version bigint,
+    batch_id bigint NOT NULL,
+    arm text NOT NULL,
+    PRIMARY KEY (trial_id, subject, event_id, version)
+);
+
+CREATE TABLE closed.covariate_decision (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    trial_id bigint NOT NULL REFERENCES trial,
+    name text NOT NULL,
+    is_open boolean NOT NULL,
+    decided_by bigint NOT NULL REFERENCES account,
+    decided_at timestamptz NOT NULL
+);
+
+CREATE TABLE closed.revealing_covariate (
+    trial_id bigint REFERENCES trial, name text COLLATE "C", PRIMARY KEY (trial_id, name)
+);
+
+CREATE TABLE closed.arm_key (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, arms jsonb NOT NULL);
+
+CREATE TABLE closed.retraction (
+    batch_id bigint PRIMARY KEY REFERENCES batch,
+    subject text NOT NULL,
+    endpoint text,
+    event_id text,
+    reason text NOT NULL
+);
+
+CREATE TABLE closed.pending_file (
+    trial_id bigint REFERENCES trial,
+    sender text COLLATE "C",
+    name text NOT NULL,
+    body bytea NOT NULL,
+    PRIMARY KEY (trial_id, sender)
+);
+ALTER TABLE closed.pending_file ALTER body SET STORAGE EXTERNAL;
+
+CREATE TABLE closed.original_file (
+    batch_id bigint PRIMARY KEY REFERENCES batch,
+    name text NOT NULL,
+    digest text NOT NULL,
+    mapping json NOT NULL,
+    body bytea NOT NULL
+);
+
+CREATE TABLE closed.feed_failure (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    feed_id bigint NOT NULL REFERENCES feed,
+    at timestamptz NOT NULL,
+    message text NOT NULL
+);
+CREATE INDEX ix_closed_feed_failure_feed_id ON closed.feed_failure (feed_id);
+
 CREATE TABLE closed.receipt (
     trial_id bigint REFERENCES trial,
     sender text COLLATE "C",
@@ -168,6 +271,9 @@ CREATE TABLE closed.look (
     software_version text NOT NULL,
     frozen_records bytea NOT NULL,
     digest text NOT NULL,
+    frozen_patients bytea NOT NULL,
+    patients_digest text NOT NULL,
+    checks json NOT NULL,
     first_delivery date NOT NULL,
     result json NOT NULL,
     data_warnings json NOT NULL,
@@ -179,7 +285,7 @@ CREATE TABLE closed.look (
 );
 CREATE INDEX ix_closed_look_trial_id ON closed.look (trial_id);
 -- It arrives compressed.
-ALTER TABLE closed.look ALTER frozen_records SET STORAGE EXTERNAL;
+ALTER TABLE closed.look ALTER frozen_records SET STORAGE EXTERNAL, ALTER frozen_patients SET STORAGE EXTERNAL;
 
 CREATE TABLE closed.look_decision (
     look_id bigint PRIMARY KEY REFERENCES closed.look,

@@ -1,4 +1,4 @@
-"""The functions by which the blinded role writes to the closed schema without reading it."""
+"""How the blinded role writes to the closed schema without reading it, and reads what has been opened."""
 
 from alembic import op
 
@@ -23,8 +23,10 @@ $$;
 CREATE FUNCTION drop_box.add_allocations(batch_id bigint, rows jsonb)
 RETURNS void LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
     WITH sent AS MATERIALIZED (
-        SELECT batch.trial_id, item ->> 0 AS subject, item ->> 1 AS arm, held.version, held.arm AS held_arm
+        SELECT batch.trial_id, item ->> 0 AS subject, held.version, held.arm AS held_arm,
+            coalesce(arm_key.arms ->> (item ->> 1), item ->> 1) AS arm
         FROM public.batch
+        LEFT JOIN closed.arm_key ON arm_key.id = batch.arm_key_id
         CROSS JOIN jsonb_array_elements($2) AS item
         LEFT JOIN LATERAL (
             SELECT version, arm FROM closed.allocation_version
@@ -77,6 +79,71 @@ RETURNS integer[] LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
     SELECT coalesce(array_agg(position ORDER BY position), '{{}}') FROM sent WHERE own_after <> own_before
 $$;
 
+-- Rows are [subject, event_id, arm]. The last one sent stands, and the caller learns nothing.
+CREATE FUNCTION drop_box.add_treatments(batch_id bigint, rows jsonb)
+RETURNS void LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
+    WITH sent AS MATERIALIZED (
+        SELECT batch.trial_id, item ->> 0 AS subject, item ->> 1 AS event_id,
+            coalesce(held.version, 0) + 1 AS version, held.arm AS held_arm,
+            coalesce(arm_key.arms ->> (item ->> 2), item ->> 2) AS arm
+        FROM public.batch
+        LEFT JOIN closed.arm_key ON arm_key.id = batch.arm_key_id
+        CROSS JOIN jsonb_array_elements($2) AS item
+        LEFT JOIN LATERAL (
+            SELECT version, arm FROM closed.treatment_version
+            WHERE trial_id = batch.trial_id AND subject = item ->> 0 AND event_id = item ->> 1
+            ORDER BY version DESC LIMIT 1
+        ) AS held ON true
+        WHERE batch.id = $1
+    )
+    INSERT INTO closed.treatment_version (trial_id, subject, event_id, version, batch_id, arm)
+    SELECT trial_id, subject, event_id, version, $1, arm FROM sent WHERE arm IS DISTINCT FROM held_arm
+$$;
+
+CREATE FUNCTION drop_box.add_revealing(trial_id bigint, names text[])
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    INSERT INTO closed.revealing_covariate SELECT $1, unnest($2) ON CONFLICT DO NOTHING
+$$;
+
+CREATE FUNCTION drop_box.add_retraction(
+    batch_id bigint, subject text, endpoint text, event_id text, reason text
+) RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    INSERT INTO closed.retraction (batch_id, subject, endpoint, event_id, reason) VALUES ($1, $2, $3, $4, $5)
+$$;
+
+CREATE FUNCTION drop_box.add_feed_failure(feed_id bigint, at timestamptz, message text)
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    INSERT INTO closed.feed_failure (feed_id, at, message) VALUES ($1, $2, $3)
+$$;
+
+CREATE FUNCTION drop_box.put_pending_file(trial_id bigint, sender text, name text, body bytea)
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    INSERT INTO closed.pending_file (trial_id, sender, name, body) VALUES ($1, $2, $3, $4)
+    ON CONFLICT (trial_id, sender) DO UPDATE SET name = excluded.name, body = excluded.body
+$$;
+
+CREATE FUNCTION drop_box.find_pending_file(trial_id bigint, sender text)
+RETURNS TABLE (name text, body bytea) LANGUAGE sql STABLE {AS_OWNER} AS $$
+    SELECT file.name, file.body FROM closed.pending_file AS file WHERE file.trial_id = $1 AND file.sender = $2
+$$;
+
+CREATE FUNCTION drop_box.drop_pending_file(trial_id bigint, sender text)
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    DELETE FROM closed.pending_file AS file WHERE file.trial_id = $1 AND file.sender = $2
+$$;
+
+-- The sender's pending file becomes the batch's original, which the blinded role cannot get back.
+CREATE FUNCTION drop_box.keep_pending_file(batch_id bigint, mapping json)
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
+    WITH taken AS (
+        DELETE FROM closed.pending_file AS file USING public.batch
+        WHERE batch.id = $1 AND file.trial_id = batch.trial_id AND file.sender = batch.sender
+        RETURNING file.name, file.body
+    )
+    INSERT INTO closed.original_file (batch_id, name, digest, mapping, body)
+    SELECT $1, name, encode(sha256(body), 'hex'), $2, body FROM taken
+$$;
+
 CREATE FUNCTION drop_box.add_receipt(trial_id bigint, sender text, key text, digest bytea, answer json)
 RETURNS void LANGUAGE sql {AS_OWNER} AS $$
     INSERT INTO closed.receipt (trial_id, sender, key, digest, answer) VALUES ($1, $2, $3, $4, $5)
@@ -90,6 +157,28 @@ RETURNS TABLE (answer json) LANGUAGE sql {AS_OWNER} AS $$
 $$;
 """
 
+# A view reads with its owner's rights. The barrier keeps a reader's own conditions from seeing other rows.
+OPENED = """
+CREATE VIEW open_covariate WITH (security_barrier) AS
+SELECT trial_id, name FROM (
+    SELECT DISTINCT ON (trial_id, name) trial_id, name, is_open FROM closed.covariate_decision
+    ORDER BY trial_id, name, id DESC
+) AS latest
+WHERE is_open AND NOT EXISTS (
+    SELECT FROM closed.revealing_covariate AS revealing
+    WHERE revealing.trial_id = latest.trial_id AND revealing.name = latest.name
+);
+
+CREATE VIEW open_covariate_value WITH (security_barrier) AS
+SELECT trial_id, endpoint, subject, name, covariates ->> name AS value FROM (
+    SELECT DISTINCT ON (trial_id, endpoint, subject) trial_id, endpoint, subject, covariates
+    FROM closed.covariate_version ORDER BY trial_id DESC, endpoint DESC, subject DESC, version DESC
+) AS latest
+JOIN open_covariate USING (trial_id)
+WHERE covariates ->> name IS NOT NULL;
+"""
+
 
 def upgrade() -> None:
     op.execute(FUNCTIONS)
+    op.execute(OPENED)

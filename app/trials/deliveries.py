@@ -1,0 +1,111 @@
+"""Storing what was read from a file, a request or an EDC system. Every way in ends here."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.rights import Right, is_unblinded
+from app.access.trial import Trial, lock_trial
+from app.analysis.patients import AdverseEvents, Subjects
+from app.analysis.records import Records, Texts, texts
+from app.intake.delivery import Delivery
+from app.store.read_records import covariates_changed_by
+from app.store.tables import Batch
+from app.store.write_patients import write_adverse_events, write_subjects
+from app.store.write_records import (
+    Changes,
+    start_batch,
+    write_arms,
+    write_covariates,
+    write_open_fields,
+    write_revealing,
+    write_treatments,
+)
+
+_ACTIONS = {
+    "records": Action.RECORDS_RECEIVED,
+    "subjects": Action.SUBJECTS_RECEIVED,
+    "allocations": Action.ALLOCATIONS_RECEIVED,
+    "adverse_events": Action.ADVERSE_EVENTS_RECEIVED,
+}
+
+
+@dataclass(frozen=True)
+class RecordCounts:
+    """Arms never count as a change. For a blinded sender, nor do covariates that others sent."""
+
+    created: int
+    updated: int
+    unchanged: int
+
+
+@dataclass(frozen=True)
+class Written:
+    batch_id: int
+    changes: Changes
+    counts: RecordCounts
+
+
+def store_delivery(session: Session, actor: Actor, trial: Trial, delivery: Delivery) -> RecordCounts:
+    """Store it whole or not at all."""
+    return write_delivery(session, actor, trial, delivery).counts
+
+
+def write_delivery(
+    session: Session, actor: Actor, trial: Trial, delivery: Delivery, arm_key_id: int | None = None
+) -> Written:
+    """With a key, the delivery's arms are codes, and the database turns them into arms."""
+    right = Right.SEND_ALLOCATIONS if delivery.kind == "allocations" else Right.SEND_RECORDS
+    trial = lock_trial(session, actor, trial, right)
+    rows = rows_of(delivery)
+    batch = start_batch(session, trial.id, actor.key, delivery.kind, len(rows), arm_key_id)
+    write_revealing(session, batch, delivery.revealing)
+    if delivery.kind == "allocations" and isinstance(rows, Subjects):
+        write_arms(session, batch, rows.subject, rows.arm)
+        changes = Changes(set(), set())
+    else:
+        changes = _write_rows(session, trial, batch, rows)
+    created, updated = len(changes.created), len(changes.updated)
+    counts = RecordCounts(created, updated, len(rows) - created - updated)
+    audit(session, actor, _ACTIONS[delivery.kind], trial.id, batch=batch.id, **asdict(counts))
+    return Written(batch.id, changes, counts)
+
+
+def rows_of(delivery: Delivery) -> Records | Subjects | AdverseEvents:
+    [rows] = [
+        one for one in (delivery.records, delivery.subjects, delivery.adverse_events) if one is not None
+    ]
+    return rows
+
+
+def _write_rows(
+    session: Session, trial: Trial, batch: Batch, rows: Records | Subjects | AdverseEvents
+) -> Changes:
+    if isinstance(rows, AdverseEvents):
+        write_treatments(session, batch, rows.subject, rows.event_id, rows.arm_received)
+        return write_adverse_events(session, batch, rows)
+    if isinstance(rows, Records):
+        endpoints, changes = rows.endpoint, write_open_fields(session, batch, rows)
+    else:
+        endpoints, changes = texts([""] * len(rows)), write_subjects(session, batch, rows)
+        write_treatments(session, batch, rows.subject, endpoints, rows.arm_received)
+    corrected = _write_covariates(session, trial, batch, endpoints, rows.subject, rows.covariates)
+    write_arms(session, batch, rows.subject, rows.arm)
+    return Changes(changes.created, (changes.updated | corrected) - changes.created)
+
+
+def _write_covariates(
+    session: Session,
+    trial: Trial,
+    batch: Batch,
+    endpoints: Texts,
+    subjects: Texts,
+    covariates: Mapping[str, Texts],
+) -> set[int]:
+    own_corrections = write_covariates(session, batch, endpoints, subjects, covariates)
+    if is_unblinded(trial.role):
+        return covariates_changed_by(session, batch, endpoints, subjects)
+    return own_corrections
