@@ -1,9 +1,14 @@
 """What the operator sets in the environment."""
 
+from typing import Annotated
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.origins import Origin, origin_of_entry
+
+_MIN_KEY_LENGTH = 32
 
 
 class Settings(BaseSettings):
@@ -13,6 +18,24 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     # Where users reach the server, for links and for secure cookies behind a proxy.
     base_url: str | None = None
+    # The only servers that Lookout may pull from.
+    redcap_hosts: Annotated[frozenset[Origin], NoDecode] = frozenset()
+    # Encrypts stored tokens, in place of the key in the data folder.
+    secret_key: SecretStr | None = None
+
+    @field_validator("redcap_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, hosts: object) -> object:
+        if isinstance(hosts, str):
+            return frozenset(map(origin_of_entry, hosts.replace(",", " ").split()))
+        return hosts
+
+    @field_validator("secret_key")
+    @classmethod
+    def _is_long(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key) < _MIN_KEY_LENGTH:
+            raise ValueError(f"must be at least {_MIN_KEY_LENGTH} random characters")
+        return key
 
     @field_validator("base_url")
     @classmethod

@@ -9,6 +9,7 @@ from app import __version__
 from app.cli.analyze import analyze
 from app.cli.demo import demo
 from app.cli.serve import serve
+from app.cli.simulate import simulate
 from app.cli.user import user_cli
 from app.cli.worker import worker
 from app.errors import LookoutError
@@ -17,7 +18,7 @@ from app.errors import LookoutError
 commands = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, serve, worker, analyze):
+for command in (demo, serve, worker, analyze, simulate):
     commands.command()(command)
 commands.add_typer(user_cli, name="user")
 

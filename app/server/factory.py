@@ -5,6 +5,7 @@ from pathlib import Path
 from fastapi import FastAPI
 
 from app import __version__
+from app.api import redcap_trigger
 from app.api import routes as api
 from app.jobs.tasks import Context
 from app.pages import routes as pages
@@ -31,6 +32,7 @@ def create_app(database: Database, settings: Settings, data_dir: Path | None = N
     app.state.site = Site(database, settings.base_url)
     app.state.context = Context(database, settings, data_dir)
     app.include_router(api.router)
+    app.include_router(redcap_trigger.router)
     app.include_router(pages.router)
     app.add_middleware(BodyLimit)
     handle_errors(app, error_page)

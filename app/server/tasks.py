@@ -5,7 +5,7 @@ from importlib import import_module
 from app.jobs.tasks import TASKS, Task
 
 # Every module that defines a task.
-MODULES: tuple[str, ...] = ()
+MODULES: tuple[str, ...] = ("app.trials.redcap.pulls", "app.trials.simulations")
 
 
 def all_tasks() -> list[Task]:

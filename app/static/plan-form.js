@@ -19,6 +19,7 @@ function showRelevantFields() {
 }
 
 async function refreshPreview() {
+  if (!preview) return;
   const request = ++latest;
   preview.setAttribute("aria-busy", true);
   const body = new URLSearchParams(new FormData(form));

@@ -5,6 +5,7 @@ from app.stats.covariance import look_correlation
 from app.stats.covariate_scores import covariate_process
 from app.stats.covariate_supremum import covariate_test
 from app.stats.cox import cox_hazard_ratio
+from app.stats.field import score_field
 from app.stats.futility import futility_design
 from app.stats.inference import (
     conditional_power,
@@ -57,6 +58,7 @@ __all__ = [
     "repeated_p_value",
     "repeated_significance",
     "scaled_to_alpha",
+    "score_field",
     "score_function",
     "spending_bounds",
     "sprt",

@@ -1,0 +1,1 @@
+"""The connector that pulls a trial's data from a REDCap project."""
