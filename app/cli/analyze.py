@@ -7,15 +7,25 @@ from typing import Annotated
 
 import typer
 
+from app.cli.files import read_file
 from app.errors import InvalidInputError
 
 
 def analyze(
-    file: Annotated[Path, typer.Argument(help="Patient records, as CSV or JSON.", show_default=False)],
+    file: Annotated[Path, typer.Argument(help="Patient records, in any format.", show_default=False)],
     plan: Annotated[Path, typer.Option(help="The monitoring plan, as JSON or TOML.", show_default=False)],
     at: Annotated[
-        list[str], typer.Option(metavar="DATE", help="A look's cut-off, as YYYY-MM-DD. Repeat for each look.")
-    ],
+        list[str] | None,
+        typer.Option(metavar="DATE", help="A look's cut-off, as YYYY-MM-DD. Repeat for each look."),
+    ] = None,
+    mapping: Annotated[Path | None, typer.Option(help="How to read the file, as JSON or TOML.")] = None,
+    subjects: Annotated[
+        Path | None, typer.Option(help="ADSL or an allocation list, for arms, sites and covariates.")
+    ] = None,
+    subjects_mapping: Annotated[Path | None, typer.Option(help="How to read --subjects.")] = None,
+    propose_mapping: Annotated[
+        bool, typer.Option("--propose-mapping", help="Print a mapping for the file, and compute nothing.")
+    ] = False,
     final: Annotated[bool, typer.Option("--final", help="The last look spends all the alpha left.")] = False,
     details: Annotated[
         bool,
@@ -38,12 +48,17 @@ def analyze(
     from app.analysis.details import look_details
     from app.analysis.overrun import compute_overrun
     from app.analysis.plan_file import read_plan
-    from app.intake.batch import read_records
+    from app.cli.data_files import print_proposal, read_data
 
+    if propose_mapping:
+        print_proposal(file, read_plan(read_file(plan)), mapping)
+        return
+    if not at:
+        raise InvalidInputError("Give a look's cut-off with --at DATE.")
     cutoffs = [_cutoff("--at", text) for text in at]
     overrun_cutoff = None if overrun is None else _cutoff("--overrun", overrun)
-    checked_plan = read_plan(_read(plan))
-    records = read_records(_read(file), checked_plan)
+    checked_plan = read_plan(read_file(plan))
+    records = read_data(file, checked_plan, mapping, subjects, subjects_mapping)
     looks = look.analyze(checked_plan, records, cutoffs, final=final)
     past = [look.PastLook(result, lambda: records) for result in looks]
     overran = compute_overrun(checked_plan, records, overrun_cutoff, past) if overrun_cutoff else None
@@ -72,10 +87,3 @@ def _cutoff(option: str, text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise InvalidInputError(f"{option} {text}: a cut-off is a date written as YYYY-MM-DD.") from None
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InvalidInputError(f"Cannot read {path}: {error.strerror}.") from None

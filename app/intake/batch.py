@@ -1,40 +1,36 @@
-"""A file or a request's body in; checked records out, or every reason why not."""
+"""Records or allocations from a file that needs no mapping."""
 
-import re
+from dataclasses import dataclass
 
 from app.analysis.plan import Plan
-from app.analysis.records import Records
-from app.intake.checks import Allocations, check_allocations, check_records
-from app.intake.csv_format import read_csv
-from app.intake.decoding import decode
-from app.intake.json_format import read_json
-from app.intake.problems import BadRowsError, Problem, refusal
-from app.intake.table import ALLOCATION, RECORD, Layout, Table
+from app.analysis.records import Records, Texts
+from app.intake.delivery import read_delivery
+from app.intake.problems import BadRowsError, Problem
+from app.intake.table import MAX_BODY_BYTES
 
 __all__ = ["MAX_BODY_BYTES", "Allocations", "BadRowsError", "Problem", "read_allocations", "read_records"]
 
-MAX_BODY_BYTES = 400 * 2**20
-_STARTS_AS_JSON = re.compile(r"\s*[\[{]")
+
+@dataclass(frozen=True)
+class Allocations:
+    """One row for each subject."""
+
+    subject: Texts
+    arm: Texts
+
+    def __len__(self) -> int:
+        return len(self.subject)
 
 
 def read_records(body: bytes, plan: Plan) -> Records:
-    """Records from CSV or a JSON list. Raises BadRowsError unless every row is sound."""
-    return check_records(_read_table(body, RECORD), plan)
+    """Raises BadRowsError unless every row is sound."""
+    records = read_delivery(body, plan, kind="records").records
+    assert records is not None
+    return records
 
 
 def read_allocations(body: bytes, plan: Plan) -> Allocations:
-    """Subjects and their arms, likewise. Other columns of a CSV file are passed over."""
-    return check_allocations(_read_table(body, ALLOCATION), plan)
-
-
-def _read_table(body: bytes, layout: Layout) -> Table:
-    if len(body) > MAX_BODY_BYTES:
-        raise refusal(
-            f"The data are larger than {MAX_BODY_BYTES // 2**20} MiB. Send them in several batches."
-        )
-    text = decode(body)
-    table = read_json(text, layout) if _STARTS_AS_JSON.match(text) else read_csv(text, layout)
-    if not len(table.rows):
-        table.problems.raise_if_any()
-        raise refusal("The data have no rows.")
-    return table
+    """Subjects and their arms, likewise. Other columns of a file are passed over."""
+    subjects = read_delivery(body, plan, kind="allocations").subjects
+    assert subjects is not None
+    return Allocations(subjects.subject, subjects.arm)

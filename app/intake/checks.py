@@ -1,47 +1,30 @@
 """The checks that a table must pass, whatever format it came in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.plan import Plan
 from app.analysis.records import Dates, Records, Texts, name_key, texts
-from app.intake.cells import is_plain, parse_day, parse_event, text_problem, trim
+from app.intake.cells import are_labels, label_key, parse_day, parse_event, parse_flag, text_problem
 from app.intake.problems import quoted
-from app.intake.table import MAX_TEXT_LENGTH, Table
+from app.intake.table import Table
 
 Codes = NDArray[np.int64]
 _BAD = np.iinfo(np.int64).min  # As a date this is NaT, which is neither before nor after any other.
+_NO_DAY = _BAD + 1
 _NO_ARM = -1
 
 
-@dataclass(frozen=True)
-class Allocations:
-    """One row for each subject."""
-
-    subject: Texts
-    arm: Texts
-
-    def __len__(self) -> int:
-        return len(self.subject)
-
-
 def check_records(table: Table, plan: Plan) -> Records:
-    subject = _subjects(table)
+    subject = _required(table, "subject")
     endpoint = _endpoints(table, plan)
     entry_date, end_date = _dates(table, "entry_date"), _dates(table, "end_date")
     event = _parsed(table, "event", parse_event)
-    arm = _arms(table, plan, required=False)
-    site = _text(table, "site", _field(table, "site"))
-    strata = {name_key(name): name for name in plan.strata}
-    covariates = {
-        strata.get(name_key(name), trim(name)): _text(table, name, column)
-        for name, column in table.covariates.items()
-    }
-    for name in plan.strata:
-        _refuse_two_spellings(table, name, site if name == "site" else covariates.get(name, []))
+    arm = _arms(table, plan, "arm")
+    site, covariates = _site_and_covariates(table, plan)
     table.problems.add_where(
         end_date < entry_date,
         table.rows,
@@ -59,51 +42,93 @@ def check_records(table: Table, plan: Plan) -> Records:
         end_date,
         event == 1,
         _arm_names(plan)[arm],
-        texts(site),
-        {name: texts(column) for name, column in covariates.items()},
+        site,
+        covariates,
     )
 
 
-def check_allocations(table: Table, plan: Plan) -> Allocations:
-    subject = _subjects(table)
-    arm = _arms(table, plan, required=True)
+def check_subjects(table: Table, plan: Plan, *, need_arms: bool) -> Subjects:
+    subject = _required(table, "subject")
+    arm, received = _arms(table, plan, "arm", required=need_arms), _arms(table, plan, "arm_received")
+    site, covariates = _site_and_covariates(table, plan)
+    disposition, reason = _labels(table, "disposition"), _labels(table, "disposition_reason")
+    left, died, entered = (
+        _dates(table, name, required=False) for name in ("disposition_date", "death_date", "entry_date")
+    )
     _refuse_repeats(table, subject, _first_alike(subject), "subject")
     table.problems.raise_if_any()
-    return Allocations(texts(subject), _arm_names(plan)[arm])
+    names = _arm_names(plan)
+    return Subjects(
+        texts(subject),
+        names[arm],
+        names[received],
+        site,
+        disposition,
+        reason,
+        left,
+        died,
+        entered,
+        covariates,
+    )
 
 
-def _field(table: Table, name: str) -> Sequence[str]:
-    return table.fields.get(name) or [""] * len(table.rows)
+def check_adverse_events(table: Table, plan: Plan) -> AdverseEvents:
+    subject, event_id, term = (_required(table, name) for name in ("subject", "event_id", "term"))
+    received = _arms(table, plan, "arm_received")
+    system, severity = _labels(table, "body_system"), _labels(table, "severity")
+    serious, fatal = (_parsed(table, name, parse_flag) == 1 for name in ("serious", "fatal"))
+    started = _dates(table, "start_date", required=False)
+    keys = _first_alike(subject) * len(subject) + _first_alike(event_id)
+    _refuse_repeats(table, subject, keys, "subject and event_id")
+    table.problems.raise_if_any()
+    arm = _arm_names(plan)[received]
+    return AdverseEvents(
+        texts(subject), texts(event_id), texts(term), system, serious, severity, started, fatal, arm
+    )
+
+
+def _site_and_covariates(table: Table, plan: Plan) -> tuple[Texts, dict[str, Texts]]:
+    site = _text(table, "site", table.cells("site"))
+    strata = {name_key(name): name for name in plan.strata}
+    covariates = {
+        strata.get(name_key(name), name): _text(table, name, column)
+        for name, column in table.covariates.items()
+    }
+    for name in plan.strata:
+        _refuse_two_spellings(table, name, site if name == "site" else covariates.get(name, []))
+    return texts(site), {name: texts(column) for name, column in covariates.items()}
+
+
+def _labels(table: Table, name: str) -> Texts:
+    return texts(_text(table, name, table.cells(name)))
 
 
 def _text(table: Table, name: str, column: Sequence[str]) -> Sequence[str]:
-    distinct = list(set(column))
-    trimmed = list(map(trim, distinct))
-    if trimmed != distinct:
-        column = list(map(dict(zip(distinct, trimmed, strict=True)).__getitem__, column))
-    if not is_plain("".join(trimmed)) or max(map(len, trimmed), default=0) > MAX_TEXT_LENGTH:
+    if not are_labels(set(column)):
         reasons = [text_problem(value) or "" for value in column]
         table.problems.add_where(_is_given(reasons), table.rows, name, reasons.__getitem__)
+        # NumPy cannot hold a lone surrogate.
+        return [quoted(value) if reason else value for value, reason in zip(column, reasons, strict=True)]
     return column
 
 
-def _subjects(table: Table) -> Sequence[str]:
-    subject = _text(table, "subject", _field(table, "subject"))
-    table.problems.add_where(~_is_given(subject), table.rows, "subject", lambda _: "is required")
-    return subject
+def _required(table: Table, name: str) -> Sequence[str]:
+    column = _text(table, name, table.cells(name))
+    table.problems.add_where(~_is_given(column), table.rows, name, lambda _: "is required")
+    return column
 
 
 def _endpoints(table: Table, plan: Plan) -> list[str]:
     # Taken as another endpoint, "Primary" would silently drop out of a plan that monitors "primary".
-    values = _text(table, "endpoint", _field(table, "endpoint"))
-    monitored = ("", _label_key(plan.endpoint))
-    names = {value: plan.endpoint if _label_key(value) in monitored else value for value in set(values)}
+    values = _text(table, "endpoint", table.cells("endpoint"))
+    monitored = ("", label_key(plan.endpoint))
+    names = {value: plan.endpoint if label_key(value) in monitored else value for value in set(values)}
     return list(map(names.__getitem__, values))
 
 
 def _parsed(table: Table, name: str, parse: Callable[[str], int]) -> Codes:
     """A column of few distinct values, each parsed once."""
-    column = _field(table, name)
+    column = table.cells(name)
     codes = dict.fromkeys(column, _BAD)
     for value in codes:
         try:
@@ -123,8 +148,9 @@ def _parsed(table: Table, name: str, parse: Callable[[str], int]) -> Codes:
     return parsed
 
 
-def _dates(table: Table, name: str) -> Dates:
-    return _parsed(table, name, parse_day).view("datetime64[D]")
+def _dates(table: Table, name: str, *, required: bool = True) -> Dates:
+    days = _parsed(table, name, lambda value: parse_day(value) if value or required else _NO_DAY)
+    return np.where(days == _NO_DAY, _BAD, days).view("datetime64[D]")
 
 
 def _arm_names(plan: Plan) -> Texts:
@@ -132,14 +158,14 @@ def _arm_names(plan: Plan) -> Texts:
     return texts([plan.arms.treatment, plan.arms.control, *plan.arms.ignore, ""])
 
 
-def _arms(table: Table, plan: Plan, *, required: bool) -> Codes:
+def _arms(table: Table, plan: Plan, name: str, *, required: bool = False) -> Codes:
     names: list[str] = _arm_names(plan)[:_NO_ARM].tolist()
-    keys = [_label_key(name) for name in names]
+    keys = list(map(label_key, names))
 
     def parse(value: str) -> int:
         if value in names:
             return names.index(value)
-        if keys.count(key := _label_key(value)) == 1:
+        if keys.count(key := label_key(value)) == 1:
             return keys.index(key)
         if value:
             raise ValueError(f"{quoted(value)} is not an arm of the plan ({', '.join(map(quoted, names))})")
@@ -147,11 +173,7 @@ def _arms(table: Table, plan: Plan, *, required: bool) -> Codes:
             raise ValueError("is required")
         return _NO_ARM
 
-    return _parsed(table, "arm", parse)
-
-
-def _label_key(label: str) -> str:
-    return " ".join(trim(label).casefold().split())
+    return _parsed(table, name, parse)
 
 
 def _is_given(values: Sequence[str]) -> NDArray[np.bool_]:
@@ -192,7 +214,7 @@ def _refuse_two_arms(table: Table, subject: Sequence[str], person: Codes, arm: C
 def _refuse_two_spellings(table: Table, name: str, strata: Sequence[str]) -> None:
     """`North` and `north` would be two strata, and so change the statistic."""
     first: dict[str, str] = {}
-    usual = {value: first.setdefault(_label_key(value), value) for value in dict.fromkeys(strata)}
+    usual = {value: first.setdefault(label_key(value), value) for value in dict.fromkeys(strata)}
     if len(first) < len(usual):
         table.problems.add_where(
             np.array([usual[value] != value for value in strata]),

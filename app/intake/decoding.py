@@ -2,7 +2,7 @@
 
 import codecs
 
-from app.intake.problems import refusal
+from app.intake.problems import OpenQuestionsError, Question, refusal
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -11,28 +11,35 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16-LE"),
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
 )
-_OTHER_FORMATS = (
-    (b"PK\x03\x04", "an Excel workbook or a zip archive"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    (b"\x1f\x8b", "a gzip archive"),
-    (b"%PDF", "a PDF document"),
-    (b"HEADER RECORD*******", "a SAS transport file"),
-)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gb18030", "cp949", "big5")
 
 
-def decode(body: bytes) -> str:
-    for signature, kind in _OTHER_FORMATS:
-        if body.startswith(signature):
-            raise refusal(f"This is {kind}. Save the data as CSV, and send that.")
+def decode(body: bytes, declared: str | None = None) -> str:
+    """`declared` is for text that is not Unicode: a site may save one file each way."""
     encoding = _encoding(body)
     try:
         return body.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        # One code page cannot be told from another, and the wrong one would rename subjects and sites.
-        raise refusal(
-            f"the text is not valid {encoding} (byte 0x{body[error.start]:02X}). Save the file as UTF-8",
-            line=line_after(body[: error.start].decode(encoding)),
-        ) from None
+        fault = error
+    if encoding == "UTF-8" and not body.startswith(codecs.BOM_UTF8):
+        if declared is None:
+            line = line_after(body[: fault.start].decode())
+            raise ask_encoding(f"Line {line} is not UTF-8 (byte 0x{body[fault.start]:02X}).")
+        encoding = declared
+        try:
+            return body.decode(encoding)
+        except UnicodeDecodeError as error:
+            fault = error
+    raise refusal(
+        f"the text is not valid {encoding} (byte 0x{body[fault.start]:02X}). Save the file as UTF-8",
+        line=line_after(body[: fault.start].decode(encoding, "replace")),
+    )
+
+
+def ask_encoding(fault: str) -> OpenQuestionsError:
+    # One code page cannot be told from another, and the wrong one would rename subjects and sites.
+    reason = f"{fault} Windows in Western Europe and the Americas writes cp1252."
+    return OpenQuestionsError([Question("encoding", reason, _CODE_PAGES)])
 
 
 def line_after(text: str) -> int:

@@ -1,7 +1,9 @@
-"""A JSON list of objects."""
+"""JSON: our own list of objects, or any other list of flat objects."""
 
 import json
+import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import chain
 from typing import Any
@@ -10,10 +12,15 @@ import numpy as np
 
 from app.analysis.records import name_key
 from app.intake.cells import text_problem
+from app.intake.mapping import COLUMN_FIELDS, Kind
+from app.intake.names import OWN_RECORD, REQUIRED, detect_kind
 from app.intake.problems import Problems, quoted, refusal
-from app.intake.table import MAX_TEXT_LENGTH, Layout, Table, size_problem
+from app.intake.table import MAX_DEPTH, MAX_TEXT_LENGTH, Cells, Sheet, check_size
 
 Object = dict[str, Any]
+_DEPTH_CHECKED_CHARACTERS = 100_000
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]')
+_TOO_DEEP = f"The JSON is nested too deeply: more than {MAX_DEPTH} levels."
 
 
 class _Repeated(Object):
@@ -22,49 +29,75 @@ class _Repeated(Object):
     key: str
 
 
-def read_json(text: str, layout: Layout) -> Table:
-    items = _parse(text)
-    if not isinstance(items, list):
-        raise refusal("JSON must be a list of rows, even for one row: [{...}].")
-    if why := size_problem(len(items), len(layout.fields)):
-        raise refusal(why)
+def read_objects(items: Sequence[Any], kind: Kind | None, *, mapped: bool) -> Sheet:
+    """With no mapping, objects that have a `subject` are ours, and may have no unknown field."""
+    keys = dict.fromkeys(chain.from_iterable(item for item in items if isinstance(item, dict)))
+    fields = [key for key in keys if key != "covariates"]
+    known = set(keys)
+    if strict := not mapped and "subject" in keys:
+        kind = kind or detect_kind(fields)
+        own = OWN_RECORD if kind == "records" else COLUMN_FIELDS[kind]
+        needed = (*REQUIRED[kind], *(("end_date", "event") if kind == "records" else ()))
+        fields = [name for name in own if name in keys or name in needed]
+        known = {*own, "covariates"} if kind in ("records", "subjects") else set(own)
+    check_size(len(items), len(fields))
     problems = Problems("row")
-    known = {*layout.fields, "covariates"} if layout.has_covariates else set(layout.fields)
     objects = {
         row: item for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)
     }
     nested = {row: item.get("covariates") or {} for row, item in objects.items()}
-    covariates = _covariate_names(nested, layout, problems)
-    names = [*layout.fields, *covariates]
+    covariates = _covariate_names(nested, known - {"covariates"}, problems)
+    values = (
+        (row, [*map(item.get, fields), *map(nested[row].get, covariates)]) for row, item in objects.items()
+    )
+    rows, columns = as_columns([*fields, *covariates], values, problems)
+    return Sheet("JSON", np.array(rows, dtype=np.int64), columns, problems, strict=strict)
 
+
+def as_columns(
+    names: list[str], numbered: Iterable[tuple[int, list[Any]]], problems: Problems
+) -> tuple[list[int], dict[str, Cells]]:
     # Numbers are text already, from the parser. Equal cells become one object, as in a CSV file.
     as_text: dict[Any, str] = {None: "", True: "true", False: "false"}
     cells: list[str] = []
     rows = []
-    for row, item in objects.items():
-        values: list[Any] = [*map(item.get, layout.fields), *map(nested[row].get, covariates)]
+    for row, values in numbered:
         try:
             cells += tuple(map(as_text.setdefault, values, values))
             rows.append(row)
         except TypeError:  # A list or an object cannot be a key.
             for name, value in zip(names, values, strict=True):
                 if isinstance(value, list | dict):
-                    problems.add(row, name, "must be a single value, not a list or an object")
-    columns = {name: cells[index :: len(names)] for index, name in enumerate(names)}
-    fields = {name: columns.pop(name) for name in layout.fields}
-    return Table(np.array(rows, dtype=np.int64), fields, columns, problems)
+                    problems.add(row, quoted(name)[1:-1], "must be a single value, not a list or an object")
+    return rows, {name: cells[index :: len(names)] for index, name in enumerate(names)}
 
 
-def _parse(text: str) -> object:
+def check_extent(text: str) -> None:
+    """Before parsing, which takes many times the text's size in memory."""
+    # A row is at most two brackets: its own, and that of its covariates.
+    check_size((text.count("{") + text.count("[")) // 2 - 1, 1)
+    check_size(text.count(",") // 100, 100)
+    depth = 0
+    for token in _STRING_OR_BRACKET.findall(text, 0, _DEPTH_CHECKED_CHARACTERS):
+        depth += (token in "[{") - (token in "]}")
+        if depth > MAX_DEPTH:
+            raise refusal(_TOO_DEEP)
+
+
+def parse_json(text: str, first_line: int = 1) -> Any:
+    """Numbers come back as text."""
     try:
-        return json.loads(
-            text, object_pairs_hook=_object, parse_int=str, parse_float=_number, parse_constant=_constant
-        )
+        return _DECODER.decode(text)
     except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
-        raise refusal(f"The JSON is not valid: {error.msg.removesuffix(' at')} at {where}.") from None
+        where = f"line {error.lineno + first_line - 1}, column {error.colno}"
+        fault = error.msg.removesuffix(" at")
+        raise refusal(f"The JSON is not valid, or is cut short: {fault} at {where}.") from None
     except RecursionError:
-        raise refusal("The JSON is nested too deeply.") from None
+        raise refusal(_TOO_DEEP) from None
+
+
+def repeated_key(item: object) -> str | None:
+    return item.key if isinstance(item, _Repeated) else None
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Object:
@@ -94,6 +127,11 @@ def _constant(name: str) -> None:
     raise refusal(f"The JSON is not valid: it has {name}. Write null for a missing value.")
 
 
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=_object, parse_int=str, parse_float=_number, parse_constant=_constant
+)
+
+
 def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) -> bool:
     if not isinstance(item, dict):
         problems.add(row, None, "must be an object with named fields")
@@ -114,17 +152,17 @@ def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) 
     return not found
 
 
-def _covariate_names(nested: dict[int, Object], layout: Layout, problems: Problems) -> list[str]:
+def _covariate_names(nested: dict[int, Object], fields: set[str], problems: Problems) -> list[str]:
     names = dict.fromkeys(chain.from_iterable(nested.values()))
-    if why := size_problem(len(nested), len(layout.fields) + len(names)):
-        raise refusal(why)
+    check_size(len(nested), len(fields) + len(names))
+    field_named = {name_key(field): field for field in fields}
     sound: dict[str, str] = {}
     for name in names:
         if not name.strip():
             why = "a name is empty"
         elif fault := text_problem(name):
             why = f"the name {fault}"
-        elif field := layout.field_named(name):
+        elif field := field_named.get(name_key(name)):
             why = f"{quoted(name)} is not a covariate: send it as the field {field}"
         elif (other := sound.setdefault(name_key(name), name)) != name:
             why = f"{quoted(name)} is also written {quoted(other)}"

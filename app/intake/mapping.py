@@ -1,8 +1,9 @@
 """How a trial's own file is to be read. A field left out is worked out from the file, or else asked."""
 
 import codecs
+import json
+import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -11,6 +12,7 @@ from pydantic_core import ErrorDetails
 from app.analysis.plan_part import Name, refuse
 from app.analysis.records import name_key
 from app.errors import InvalidInputError
+from app.intake.cells import label_key
 from app.intake.table import MAX_COLUMNS
 
 Kind = Literal["records", "subjects", "allocations", "adverse_events"]
@@ -76,7 +78,7 @@ class Mapping(BaseModel):
     severity: Name | None = _one("Severity", "A word or a grade.")
     start_date: Name | None = _one("Start date", "The day the adverse event began.")
     fatal: Name | None = _one("Fatal", "Yes or no.")
-    treatment_emergent: Name | None = _one("Treatment-emergent", "Rows without a yes here are left out.")
+    treatment_emergent: Name | None = _one("Treatment-emergent", "Rows with a no here are left out.")
 
     event_codes: list[Name] = _many("Codes for an event", "The values of the status that mean an event.")
     censored_codes: list[Name] = _many("Codes for no event", "The values of the status that mean none.")
@@ -120,8 +122,13 @@ class Mapping(BaseModel):
             raise refuse(ends[1], f"cannot be given with {ends[0]}: follow-up is read in one way")
         if self.last_contact_date and ends and ends != ["event_date"]:
             raise refuse("last_contact_date", f"goes with event_date, not with {ends[0]}")
-        if {code.casefold() for code in self.event_codes} & {code.casefold() for code in self.censored_codes}:
+        if set(map(label_key, self.event_codes)) & set(map(label_key, self.censored_codes)):
             raise refuse("censored_codes", "must not hold a code for an event")
+        meant: dict[str, str] = {}
+        for field in ("entry_date", "end_date", "event_date", "last_contact_date", "duration", "event"):
+            column = getattr(self, field)
+            if column and (other := meant.setdefault(name_key(column), field)) != field:
+                raise refuse(field, f"must not be the same column as {other}")
         dropped = set(map(name_key, self.drop))
         for field, column in self.named_columns().items():
             if name_key(column) in dropped:
@@ -137,15 +144,6 @@ class Mapping(BaseModel):
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7"}
 
 
-@dataclass(frozen=True)
-class Question:
-    """A field of the mapping that the file does not settle."""
-
-    field: str
-    reason: str
-    choices: tuple[str, ...] = ()
-
-
 class MappingError(InvalidInputError):
     def __init__(self, problems: Sequence[tuple[str, str]]) -> None:
         self.problems = list(problems)
@@ -158,6 +156,23 @@ def parse_mapping(fields: object) -> Mapping:
         return Mapping.model_validate(fields)
     except ValidationError as error:
         raise MappingError([_problem(details) for details in error.errors()]) from None
+
+
+def read_mapping(content: bytes) -> Mapping:
+    """A mapping written as JSON or TOML."""
+    try:
+        text = content.decode(json.detect_encoding(content))
+        is_json = text.lstrip().startswith("{")
+        fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InvalidInputError(f"The mapping is not valid JSON or TOML: {error}") from None
+    return parse_mapping(fields)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError("a field is given twice")
+    return fields
 
 
 def _problem(details: ErrorDetails) -> tuple[str, str]:

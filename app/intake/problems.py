@@ -36,6 +36,35 @@ class BadRowsError(InvalidInputError):
         super().__init__("\n  ".join(lines))
 
 
+@dataclass(frozen=True)
+class Question:
+    """A field of the mapping that the file does not settle."""
+
+    field: str
+    reason: str
+    choices: tuple[str, ...] = ()
+
+
+class OpenQuestionsError(BadRowsError):
+    def __init__(self, questions: Sequence[Question]) -> None:
+        self.questions = list(questions)
+        super().__init__([Problem(None, question.field, _ask(question)) for question in questions])
+
+
+def _ask(question: Question) -> str:
+    choices = f" (choose from {some(question.choices)})" if question.choices else ""
+    return f"{question.reason} Set {question.field} in the mapping{choices}."
+
+
+def some(values: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def refusal(message: str, *, line: int | None = None, field: str | None = None) -> BadRowsError:
     """A problem past which the file cannot be read."""
     return BadRowsError([Problem(line, field, message)], unit="line")
@@ -54,6 +83,7 @@ class Problems:
         self.unit = unit
         self._found: list[Problem] = []
         self._total = 0
+        self._refused: dict[str | None, NDArray[np.int64]] = {}
 
     def add(self, row: int, field: str | None, message: str) -> None:
         self._total += 1
@@ -62,8 +92,12 @@ class Problems:
     def add_where(
         self, bad: NDArray[np.bool_], rows: NDArray[np.int64], field: str | None, why: Callable[[int], str]
     ) -> None:
-        """One problem for each bad cell; `why` is given the cell's index."""
+        """One problem for each bad cell that has none yet; `why` is given the cell's index."""
+        if field in self._refused:
+            bad = bad & ~np.isin(rows, self._refused[field])
         indices = np.flatnonzero(bad)
+        if len(indices):
+            self._refused[field] = np.append(self._refused.get(field, rows[:0]), rows[indices])
         self._total += len(indices)
         self._keep([Problem(int(rows[i]), field, why(i)) for i in indices[:MAX_PROBLEMS].tolist()])
 

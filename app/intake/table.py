@@ -1,54 +1,79 @@
 """What every format is read into: columns of text, not yet checked."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.analysis.records import name_key
-from app.intake.problems import Problems
+from app.intake.problems import Problems, refusal
 
+MAX_BODY_BYTES = 400 * 2**20
+MAX_UNPACKED_BYTES = 2**30
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 500
 MAX_CELLS = 60_000_000
+MAX_DEPTH = 32
 MAX_TEXT_LENGTH = 200
+
+Cells = Sequence[str]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The fields of one kind of row."""
+class Sheet:
+    """Columns under the file's own names. `rows` numbers each row as its sender would.
 
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    has_covariates: bool = False
+    A row that could not be read is only in `problems`. A `strict` sheet is in our own JSON, which
+    programs write: nothing about it is worked out.
+    """
 
-    @property
-    def fields(self) -> tuple[str, ...]:
-        return self.required + self.optional
-
-    def field_named(self, name: str) -> str | None:
-        """The field that a heading means, in whatever case or spacing."""
-        return next((field for field in self.fields if name_key(field) == name_key(name)), None)
-
-
-RECORD = Layout(("subject", "entry_date", "end_date", "event"), ("arm", "endpoint", "site"), True)
-ALLOCATION = Layout(("subject", "arm"))
+    format: str
+    rows: NDArray[np.int64]
+    columns: Mapping[str, Cells]
+    problems: Problems
+    notes: list[str] = field(default_factory=list)
+    strict: bool = False
+    date_origin: str | None = None
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` numbers each row as its sender would. A row that could not be read is only in `problems`."""
+    """A sheet whose columns have been given their meanings."""
 
     rows: NDArray[np.int64]
-    fields: Mapping[str, Sequence[str]]
-    covariates: Mapping[str, Sequence[str]]
+    fields: dict[str, Cells]
+    covariates: dict[str, Cells]
     problems: Problems
 
+    def cells(self, name: str) -> Cells:
+        return self.fields.get(name) or [""] * len(self.rows)
 
-def size_problem(rows: int, columns: int) -> str | None:
+    def select(self, keep: Sequence[bool]) -> "Table":
+        if all(keep):
+            return self
+        return replace(
+            self,
+            rows=self.rows[np.array(keep)],
+            fields={name: list(compress(cells, keep)) for name, cells in self.fields.items()},
+            covariates={name: list(compress(cells, keep)) for name, cells in self.covariates.items()},
+        )
+
+
+def rewritten(cells: Cells, rewrite: Callable[[str], str]) -> Cells:
+    """Each distinct value is rewritten once."""
+    new = {value: rewrite(value) for value in set(cells)}
+    if all(old == value for old, value in new.items()):
+        return cells
+    return list(map(new.__getitem__, cells))
+
+
+def check_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
-        return f"There are more than {MAX_COLUMNS} columns. Leave out those that the trial does not need."
+        raise refusal(
+            f"There are more than {MAX_COLUMNS} columns. Leave out those that the trial does not need."
+        )
     if rows > MAX_ROWS or rows * columns > MAX_CELLS:
-        return f"There are more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Send them in several batches."
-    return None
+        raise refusal(
+            f"There are more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Send them in several batches."
+        )

@@ -9,7 +9,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from app.analysis.plan import parse_plan
-from app.intake import batch
+from app.intake import batch, table
 from app.intake.batch import BadRowsError, read_allocations, read_records
 from app.intake.problems import MAX_PROBLEMS
 
@@ -157,21 +157,20 @@ def test_a_bad_value_is_named_with_its_row_and_field(field, value, cause):
         ([ROW, 3], (2, None), "must be an object"),
         ([{**ROW, "covariates": {"dose": {"mg": 1}}}], (1, "dose"), "single value"),
         (json.dumps([ROW]).replace("{", '{"event": 0, '), (1, "event"), "given twice"),
-        (CSV.replace("site", "Entry date"), (1, "entry_date"), "twice"),
+        (CSV.replace("site", "Entry date"), (1, "Entry date"), "twice"),
         (CSV.replace("site", "Region"), (1, "region"), "twice"),
-        (CSV.replace("event", "status"), (1, "event"), "no such column"),
+        (CSV.replace("event", "status"), (None, "event"), "no such column"),
         (CSV.replace("site", ""), (1, None), "column 6 has values but no name"),
         (CSV.replace("site", "si\0te"), (1, None), "U+0000"),
-        (CSV.removeprefix(HEADER), (1, None), "must be a header"),
         (CSV.replace("north", "north,east"), (2, None), "has 8 cells, and the header has 7"),
         (CSV.replace(",north", ""), (2, None), "has 6 cells"),
         (CSV.replace("north", '"north'), (2, None), "never closed"),
         (CSV.replace("north", '"north').rstrip() + '"', (2, "region"), "line break"),
         (CSV.replace("north", "nor\0th"), (2, "region"), "U+0000"),
         (CSV.replace("0,,", "0,,North"), (3, "region"), 'also written "north"'),
-        (CSV.encode("cp1252"), (2, None), "Save the file as UTF-8"),
+        (CSV.encode("cp1252"), (None, "encoding"), "Line 2 is not UTF-8"),
         (CSV.encode("utf-16")[:-1], (3, None), "not valid UTF-16"),
-        (b"PK\x03\x04", (None, None), "Save the data as CSV"),
+        (b"PK\x03\x04", (None, None), "cut short"),
         pytest.param("x," * 501, (None, None), "more than 500 columns", id="columns"),
     ],
 )
@@ -208,7 +207,7 @@ def test_a_subject_has_a_row_for_each_endpoint_but_one_arm():
 
 
 def test_a_body_over_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(batch, "MAX_BODY_BYTES", len(CSV.encode()) - 1)
+    monkeypatch.setattr(table, "MAX_BODY_BYTES", len(CSV.encode()) - 1)
     assert "several batches" in str(refusal_of(CSV))
 
 
@@ -228,7 +227,7 @@ def test_allocations(data):
 def test_bad_allocations():
     error = refusal_of("subject,arm\n1,Placebo\n1,Interferon\n2,\n3,Aspirin\n,Placebo", read_allocations)
     assert places(error) == [(3, "subject"), (4, "arm"), (5, "arm"), (6, "subject")]
-    assert places(refusal_of("subject\n1", read_allocations)) == [(1, "arm")]
+    assert places(refusal_of("subject\n1", read_allocations)) == [(None, "arm")]
     unknown_field = [{"subject": "1", "arm": "Placebo", "covariates": {}}]
     assert places(refusal_of(unknown_field, read_allocations)) == [(1, "covariates")]
 

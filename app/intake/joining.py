@@ -1,0 +1,35 @@
+"""Records with what a file of subjects adds to them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.analysis.patients import Subjects
+from app.analysis.records import Records, Texts, name_key
+from app.errors import InvalidInputError
+from app.intake.problems import some
+
+
+def with_subjects(records: Records, subjects: Subjects) -> Records:
+    """Fills in what the records leave empty. An arm in both must be the same."""
+    place = {subject: index for index, subject in enumerate(subjects.subject.tolist())}
+    rows = np.array([place.get(subject, -1) for subject in records.subject.tolist()], np.int64)
+    _refuse(records.subject[rows < 0], "are not in the file of subjects")
+    arm = subjects.arm[rows]
+    _refuse(records.subject[(records.arm != "") & (arm != "") & (records.arm != arm)], "have two arms")
+
+    def filled(own: Texts, theirs: Texts) -> Texts:
+        return np.where(own == "", theirs[rows], own)
+
+    covariates = dict(records.covariates)
+    spelt = {name_key(name): name for name in covariates}
+    for name, values in subjects.covariates.items():
+        own = spelt.get(name_key(name))
+        covariates[own or name] = filled(covariates[own], values) if own else values[rows]
+    site = filled(records.site, subjects.site)
+    return replace(records, arm=filled(records.arm, subjects.arm), site=site, covariates=covariates)
+
+
+def _refuse(subjects: Texts, fault: str) -> None:
+    if len(subjects):
+        raise InvalidInputError(f"These subjects of the records {fault}: {some(sorted(set(subjects)))}.")

@@ -1,0 +1,141 @@
+"""An EDC's export, in which a subject spans visits and repeats of forms, into a row for each subject."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.analysis.records import name_key
+from app.intake.cells import label_key, trim
+from app.intake.columns import find, row_keys
+from app.intake.names import VISIT_COLUMNS
+from app.intake.problems import quoted, some
+from app.intake.reading import Reading
+from app.intake.table import Cells, Table, check_size, rewritten
+
+_BASELINE = ("entry_date", "arm", "site")
+_FOLLOW_UP = ("end_date", "duration", "event", "event_date", "last_contact_date")
+ROW_KEY = "row_key"
+
+
+def choose_visits(reading: Reading, table: Table) -> Table:
+    mapping, sheet = reading.mapping, reading.sheet
+    keys = [sheet.columns[name] for name in row_keys(sheet)]
+    if keys and reading.kind == "adverse_events":
+        table.fields[ROW_KEY] = ["/".join(filter(None, parts)) for parts in zip(*keys, strict=True)]
+    if not (mapping.visits or mapping.baseline_visit):
+        return table
+    column = find(sheet, *VISIT_COLUMNS)
+    visits = rewritten(sheet.columns[column], _visit) if column else [""] * len(table.rows)
+    present = tuple(sorted(set(visits) - {""}))
+    baseline, wanted = _visit(mapping.baseline_visit or ""), list(map(_visit, mapping.visits))
+    if baseline:
+        if baseline not in present:
+            reading.ask("baseline_visit", f"The file has no visit {quoted(baseline)}.", present)
+        for columns, names in ((table.fields, _BASELINE), (table.covariates, list(table.covariates))):
+            for name in filter(columns.__contains__, names):
+                pairs = zip(columns[name], visits, strict=True)
+                columns[name] = [cell if visit == baseline else "" for cell, visit in pairs]
+    if not wanted:
+        return table
+    if absent := [visit for visit in wanted if visit not in present]:
+        if not baseline and len(absent) == len(wanted):
+            reading.ask("visits", f"The file has no visit {some(absent)}.", present)
+        reading.notes.append(f"Visits of the mapping that the file does not have: {some(absent)}.")
+    keep = [visit in wanted or (visit == baseline != "") for visit in visits]
+    reading.note(keep.count(False), "Rows of other visits left out")
+    return table.select(keep)
+
+
+def _visit(name: str) -> str:
+    """REDCap names a visit once for each of its arms. To choose one of those would drop the other arms."""
+    return re.sub(r"_arm_\d+$| \(Arm \d+: .*\)$", "", trim(name))
+
+
+def merge_visits(reading: Reading, table: Table) -> Table:
+    """Baseline values must agree. Follow-up ends at the first event, or else at the last contact."""
+    subjects, endpoints = table.cells("subject"), table.cells("endpoint")
+    rows_of: dict[str, list[int]] = {}
+    for index, subject in enumerate(subjects):
+        rows_of.setdefault(subject, []).append(index)
+    # A subject with no row for an endpoint is still at risk of it.
+    named = [endpoint for endpoint in dict.fromkeys(endpoints) if endpoint]
+    check_size(len(rows_of) * len(named), len(table.fields) + len(table.covariates))
+    if named:
+        outcomes_given = zip(table.cells("event_date"), table.cells("event"), endpoints, strict=True)
+        stray = np.array([(bool(day) or event == "1") and not name for day, event, name in outcomes_given])
+        table.problems.add_where(stray, table.rows, "endpoint", lambda _: "is required for an event")
+    # Each merged row has its subject's rows, and among them those of its endpoint.
+    merged = [
+        (rows, [index for index in rows if endpoints[index] in ("", name)], name)
+        for rows in rows_of.values()
+        for name in named or [""]
+    ]
+    groups = [rows for rows, _, _ in merged]
+
+    fields: dict[str, Cells] = {"endpoint": [name for _, _, name in merged]}
+    for field, cells in table.fields.items():
+        if field not in (*_FOLLOW_UP, "endpoint"):
+            fields[field] = _agreed(table, field, cells, groups)
+    if "event_date" in table.fields:
+        for field, pick in (("event_date", min), ("last_contact_date", max), ("event", max)):
+            cells = table.cells(field)
+            fields[field] = [pick(_given(cells, rows), default="") for _, rows, _ in merged]
+    elif "event" in table.fields:
+        field = "duration" if "duration" in table.fields else "end_date"
+        outcomes = [_outcome(table, field, rows) for _, rows, _ in merged]
+        fields[field], fields["event"] = [end for end, _ in outcomes], [event for _, event in outcomes]
+    if reading.kind == "records" and len(merged) < len(subjects):
+        reading.notes.append("Over a subject's rows, follow-up ends at the first event or the last contact.")
+
+    strata = set(map(name_key, reading.plan.strata))
+    varying = [
+        name
+        for name, cells in table.covariates.items()
+        if name_key(name) not in strata and any(len(_given(cells, rows)) > 1 for rows in groups)
+    ]
+    if varying:
+        reading.notes.append(f"Columns left out, as they differ between a subject's rows: {some(varying)}.")
+    covariates = {
+        name: _agreed(table, name, cells, groups)
+        for name, cells in table.covariates.items()
+        if name not in varying
+    }
+    table.problems.raise_if_any()
+    first = np.array([rows[0] for rows in groups], np.int64)
+    return Table(table.rows[first], fields, covariates, table.problems)
+
+
+def _given(cells: Cells, rows: Sequence[int]) -> set[str]:
+    return {cells[index] for index in rows} - {""}
+
+
+def _agreed(table: Table, name: str, cells: Cells, groups: list[list[int]]) -> Cells:
+    agreed = []
+    for rows in groups:
+        first, *others = [index for index in rows if cells[index]] or rows[:1]
+        agreed.append(cells[first])
+        for index in others:
+            if cells[index] != cells[first] and label_key(cells[index]) != label_key(cells[first]):
+                why = f"differs from the same subject's in {table.problems.unit} {table.rows[first]}"
+                table.problems.add(int(table.rows[index]), name, f"{why}; correct it, or set baseline_visit")
+                break
+    return agreed
+
+
+def _outcome(table: Table, field: str, rows: list[int]) -> tuple[str, str]:
+    ends, events = table.fields[field], table.fields["event"]
+    given_ends, given_events = _given(ends, rows), _given(events, rows)
+    if len(given_ends) <= 1 and len(given_events) <= 1:
+        end_rows, event_rows = ([i for i in rows if cells[i]] for cells in (ends, events))
+        # The two may be on different forms, but only if each is given once.
+        if len(end_rows) <= 1 and len(event_rows) <= 1:
+            return next(iter(given_ends), ""), next(iter(given_events), "")
+    for index in rows:
+        if bool(ends[index]) != bool(events[index]):
+            lacking, other = ("event", field) if ends[index] else (field, "event")
+            table.problems.add(int(table.rows[index]), lacking, f"is required where {other} is given")
+    order = float if field == "duration" else str
+    if happened := [ends[i] for i in rows if ends[i] and events[i] == "1"]:
+        return min(happened, key=order), "1"
+    return max(given_ends, key=order, default=""), "0"
