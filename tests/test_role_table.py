@@ -11,6 +11,7 @@ from tests.support.calls import CALLS, is_api, make_call, routes_of, stage
 from tests.support.cast import EVERYONE
 
 STATISTICIAN = {"statistician"}
+UPLOADERS = {"statistician", "data_manager"}
 UNBLINDED = {"statistician", "chair", "member"}
 MEMBERS = UNBLINDED | {"data_manager", "blinded"}
 SIGNED_IN = MEMBERS | {"outsider", "admin"}
@@ -29,6 +30,8 @@ ALLOWED = {
     "DELETE /api/v1/trials/{slug}/feeds/{feed_id}": STATISTICIAN,
     "POST /api/v1/trials/{slug}/records": {"statistician", "data_manager", "feed"},
     "POST /api/v1/trials/{slug}/allocations": {"statistician", "feed"},
+    "POST /api/v1/trials/{slug}/adverse-events": UPLOADERS | {"feed"},
+    "POST /api/v1/trials/{slug}/retractions": UPLOADERS | {"feed"},
     "POST /api/v1/trials/{slug}/looks": STATISTICIAN,
     "POST /api/v1/trials/{slug}/looks/{number}/release": STATISTICIAN,
     "POST /api/v1/trials/{slug}/looks/{number}/discard": STATISTICIAN,
@@ -49,12 +52,23 @@ ALLOWED = {
     "POST /account/tokens": SIGNED_IN,
     "POST /plan-preview": SIGNED_IN,
     "GET /trials/new": CREATORS,
+    "GET /planning": CREATORS,
+    "POST /planning": CREATORS,
+    "POST /planning/simulations": CREATORS,
+    "GET /planning/simulations/{simulation_id}": STATISTICIAN,
+    "GET /planning/simulations/{simulation_id}/progress": STATISTICIAN,
+    "POST /planning/simulations/{simulation_id}/cancel": STATISTICIAN,
     "POST /trials/new": CREATORS,
     "GET /trials/{slug}": MEMBERS,
     "GET /trials/{slug}/closed": UNBLINDED,
     "GET /trials/{slug}/looks/{number}/closed": UNBLINDED,
     "GET /trials/{slug}/data": {"statistician", "data_manager"},
-    "POST /trials/{slug}/data/records": {"statistician", "data_manager"},
+    "POST /trials/{slug}/data/upload": UPLOADERS,
+    "GET /trials/{slug}/data/upload": UPLOADERS,
+    "POST /trials/{slug}/data/upload/preview": UPLOADERS,
+    "POST /trials/{slug}/data/upload/store": UPLOADERS,
+    "POST /trials/{slug}/data/upload/discard": UPLOADERS,
+    "POST /trials/{slug}/data/retractions": UPLOADERS,
     "GET /trials/{slug}/plan": STATISTICIAN,
     "POST /trials/{slug}/plan": STATISTICIAN,
     "GET /trials/{slug}/looks": STATISTICIAN,
@@ -62,12 +76,21 @@ ALLOWED = {
     "POST /trials/{slug}/looks/{number}/release": STATISTICIAN,
     "POST /trials/{slug}/looks/{number}/discard": STATISTICIAN,
     "POST /trials/{slug}/overruns": STATISTICIAN,
-    "POST /trials/{slug}/data/allocations": STATISTICIAN,
+    "GET /trials/{slug}/data/files/{batch_id}": STATISTICIAN,
+    "POST /trials/{slug}/data/covariates/open": STATISTICIAN,
+    "POST /trials/{slug}/data/covariates/close": STATISTICIAN,
     "POST /trials/{slug}/data/corrections": STATISTICIAN,
     "GET /trials/{slug}/people": STATISTICIAN,
     "POST /trials/{slug}/people": STATISTICIAN,
     "POST /trials/{slug}/people/remove": STATISTICIAN,
     "GET /trials/{slug}/feeds": STATISTICIAN,
+    "GET /trials/{slug}/redcap": STATISTICIAN,
+    "POST /trials/{slug}/redcap": STATISTICIAN,
+    "GET /trials/{slug}/redcap/{feed_id}": STATISTICIAN,
+    "POST /trials/{slug}/redcap/{feed_id}": STATISTICIAN,
+    "POST /trials/{slug}/redcap/{feed_id}/token": STATISTICIAN,
+    "POST /trials/{slug}/redcap/{feed_id}/pull": STATISTICIAN,
+    "POST /api/v1/redcap-triggers/{key}": ANYONE,
     "POST /trials/{slug}/feeds": STATISTICIAN,
     "POST /trials/{slug}/feeds/{feed_id}/revoke": STATISTICIAN,
 }
@@ -76,6 +99,8 @@ ALLOWED = {
 def refusal(who, route):
     if not is_api(route) and who not in SIGNED_IN:
         return 303
+    if "{simulation_id}" in route and who in CREATORS:
+        return 404
     if who == "anonymous":
         return 401
     return 404 if "{slug}" in route and who in ("outsider", "admin", "other_feed") else 403
@@ -155,7 +180,7 @@ def test_no_form_works_without_its_csrf_token(staged):
     cookie = {"Cookie": f"{SESSION_COOKIE}={world.cast.cookies['statistician']}"}
     for route, call in CALLS.items():
         method, template = route.split()
-        if method != "GET":
+        if method != "GET" and "/redcap-triggers/" not in route:  # Its path is its credential.
             answer = world.api(
                 "anonymous", method, template.format(**usual | call.path), cookie, **call.request
             )

@@ -95,6 +95,9 @@ def test_writes_and_what_follows_them_are_the_same(worlds, route):
 def test_all_that_the_blinded_role_can_read_is_the_same(worlds):
     (first, _), (second, _) = worlds
     assert first.dump("public") == second.dump("public")
+    for (view,) in first.sql("SELECT viewname FROM pg_views WHERE schemaname = 'public'"):
+        shown = [sorted(world.sql(f"SELECT * FROM {view}")) for world in (first, second)]
+        assert shown[0] == shown[1] != [], view
 
 
 def test_the_open_view_is_the_same_for_every_member(worlds):

@@ -1,19 +1,29 @@
-"""Records and allocations."""
+"""Sending data, and retracting it."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Request
 from fastapi.concurrency import run_in_threadpool
+from pydantic import Field
+from sqlalchemy.orm import Session
+from starlette.requests import ClientDisconnect
 
+from app.access.actors import Actor, Feed
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.trials import allocations, records
+from app.api.bodies import RequestBody
+from app.trials import allocations, records, retractions
 from app.trials.deliveries import RecordCounts
+from app.trials.feeds import note_failure
 from app.web.bearer import Caller, caller_may
 from app.web.body_limit import read_upload
+from app.web.problems import problem_of
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/trials/{slug}", tags=["Data"])
+FedTrial = Annotated[Trial, caller_may(Right.SEND_RECORDS)]
 IdempotencyKey = Annotated[
     str | None, Header(alias="Idempotency-Key", description="Sent again, the request gets its first answer")
 ]
@@ -29,6 +39,11 @@ _RECORD = {
     "site": _TEXT,
     "covariates": {"type": "object"},
 }
+_ADVERSE_EVENT = {
+    **dict.fromkeys(("subject", "event_id", "term", "body_system", "severity", "arm_received"), _TEXT),
+    **dict.fromkeys(("serious", "fatal"), _RECORD["event"]),
+    "start_date": _DATE,
+}
 
 
 def _rows_body(fields: dict[str, Any], required: list[str]) -> dict[str, Any]:
@@ -38,17 +53,33 @@ def _rows_body(fields: dict[str, Any], required: list[str]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
+class Retraction(RequestBody):
+    subject: str
+    reason: str
+    endpoint: str | None = Field(default=None, description="By default, the plan's")
+    event_id: str | None = Field(default=None, description="An adverse event, in place of a record")
+
+
 @router.post("/records", openapi_extra=_rows_body(_RECORD, ["subject", "entry_date", "end_date", "event"]))
 async def send_records(
-    request: Request,
-    session: Transaction,
-    actor: Caller,
-    trial: Annotated[Trial, caller_may(Right.SEND_RECORDS)],
-    idempotency_key: IdempotencyKey = None,
+    request: Request, session: Transaction, actor: Caller, trial: FedTrial, key: IdempotencyKey = None
 ) -> RecordCounts:
-    """All or nothing. Sending a subject and endpoint again corrects it."""
-    body = await read_upload(request)
-    return await run_in_threadpool(records.send_records, session, actor, trial, body, idempotency_key)
+    """All or nothing. Sending a subject and endpoint again corrects it. A file of subjects goes here too."""
+    async with _failure_noted(session, actor):
+        body = await read_upload(request)
+        return await run_in_threadpool(records.send_records, session, actor, trial, body, key)
+
+
+@router.post("/adverse-events", openapi_extra=_rows_body(_ADVERSE_EVENT, ["subject", "term", "serious"]))
+async def send_adverse_events(
+    request: Request, session: Transaction, actor: Caller, trial: FedTrial, key: IdempotencyKey = None
+) -> RecordCounts:
+    """All or nothing. Sending a subject and `event_id` again corrects that event."""
+    async with _failure_noted(session, actor):
+        body = await read_upload(request)
+        return await run_in_threadpool(
+            records.send_records, session, actor, trial, body, key, kind="adverse_events"
+        )
 
 
 @router.post("/allocations", openapi_extra=_rows_body({"subject": _TEXT, "arm": _TEXT}, ["subject", "arm"]))
@@ -57,8 +88,35 @@ async def send_allocations(
     session: Transaction,
     actor: Caller,
     trial: Annotated[Trial, caller_may(Right.SEND_ALLOCATIONS)],
-    idempotency_key: IdempotencyKey = None,
+    key: IdempotencyKey = None,
 ) -> allocations.AllocationCount:
     """A subject's first allocation stands. A contrary one is shown to the statistician."""
-    body = await read_upload(request)
-    return await run_in_threadpool(allocations.send_allocations, session, actor, trial, body, idempotency_key)
+    async with _failure_noted(session, actor):
+        body = await read_upload(request)
+        return await run_in_threadpool(allocations.send_allocations, session, actor, trial, body, key)
+
+
+@router.post("/retractions", status_code=204)
+async def retract(session: Transaction, actor: Caller, trial: FedTrial, body: Retraction) -> None:
+    """Withdraw a record or an adverse event. Its versions are kept, and sending it again restores it."""
+    async with _failure_noted(session, actor):
+        await run_in_threadpool(retractions.retract, session, actor, trial, **body.model_dump())
+
+
+@asynccontextmanager
+async def _failure_noted(session: Session, actor: Actor) -> AsyncIterator[None]:
+    """Nobody reads the answers that a feed gets, so its failures are kept for the statistician."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(actor, Feed):
+            is_cut_off = isinstance(error, ClientDisconnect)
+            message = "The connection broke part-way." if is_cut_off else problem_of(error).detail
+            await run_in_threadpool(_commit_only_the_failure, session, actor, message)
+        raise
+
+
+def _commit_only_the_failure(session: Session, feed: Feed, message: str) -> None:
+    session.rollback()
+    note_failure(session, feed.id, message)
+    session.commit()

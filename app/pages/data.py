@@ -1,16 +1,21 @@
-"""Uploading records and allocations, and settling conflicting allocations."""
+"""The Data page: what is held, retractions, conflicting allocations and the original files."""
 
 from typing import Annotated
+from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 
+from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.pages.forms import File, Text
+from app.errors import InvalidInputError
+from app.pages.forms import Text
 from app.pages.render import Attempt, page
-from app.reports.numbers import counted
-from app.trials.allocations import correct_allocation, data_summary, send_allocations
-from app.trials.records import send_records
+from app.trials.allocations import correct_allocation, data_summary
+from app.trials.covariates import list_covariates
+from app.trials.originals import latest_files, latest_retractions, original_file
+from app.trials.retractions import retract
+from app.trials.uploads import pending_name
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
 from app.web.transaction import Transaction
@@ -21,36 +26,42 @@ FedTrial = Annotated[Trial, visitor_may(Right.SEND_RECORDS)]
 
 @router.get("/data")
 def data_page(request: Request, session: Transaction, visitor: Visitor, trial: FedTrial) -> Response:
-    return _page(request, session, visitor, trial)
+    return data_response(request, session, visitor, trial)
 
 
-@router.post("/data/records")
-def upload_records(
-    request: Request, session: Transaction, visitor: Visitor, trial: FedTrial, file: File
+@router.get("/data/files/{batch_id}")
+def download(
+    session: Transaction,
+    visitor: Visitor,
+    trial: Annotated[Trial, visitor_may(Right.READ_FILES)],
+    batch_id: int,
 ) -> Response:
-    done = None
-    with Attempt(session) as attempt:
-        counts = send_records(session, visitor, trial, file)
-        done = (
-            f"Stored {counted(counts.created, 'new record')}. "
-            f"{counts.updated:,} corrected, {counts.unchanged:,} unchanged."
-        )
-    return _page(request, session, visitor, trial, attempt.problem, done)
+    name, body = original_file(session, visitor, trial, batch_id)
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(body, 200, {"Content-Disposition": disposition}, "application/octet-stream")
 
 
-@router.post("/data/allocations")
-def upload_allocations(
+@router.post("/data/retractions")
+def retract_one(
     request: Request,
     session: Transaction,
     visitor: Visitor,
-    trial: Annotated[Trial, visitor_may(Right.SEND_ALLOCATIONS)],
-    file: File,
+    trial: FedTrial,
+    subject: Text = "",
+    endpoint: Text = "",
+    event_id: Text = "",
+    reason: Text = "",
 ) -> Response:
-    done = None
+    done, subject = None, subject.strip()
+    which = {"endpoint": endpoint.strip() or None, "event_id": event_id.strip() or None}
     with Attempt(session) as attempt:
-        received = send_allocations(session, visitor, trial, file).received
-        done = f"Received {counted(received, 'allocation')}."
-    return _page(request, session, visitor, trial, attempt.problem, done)
+        try:
+            retract(session, visitor, trial, subject, reason, **which)
+        except NotFoundError as error:
+            raise InvalidInputError(str(error)) from None
+        what = "adverse event" if which["event_id"] else "record"
+        done = f"That {what} of subject {subject} is retracted. Sending it again restores it."
+    return data_response(request, session, visitor, trial, attempt.problem, done)
 
 
 @router.post("/data/corrections")
@@ -67,10 +78,10 @@ def settle_allocation(
     with Attempt(session) as attempt:
         correct_allocation(session, visitor, trial, subject.strip(), arm, reason)
         done = f"Subject {subject} is on {arm}. Released looks keep the arm that they used."
-    return _page(request, session, visitor, trial, attempt.problem, done)
+    return data_response(request, session, visitor, trial, attempt.problem, done)
 
 
-def _page(
+def data_response(
     request: Request,
     session: Transaction,
     visitor: Visitor,
@@ -78,5 +89,16 @@ def _page(
     problem: Problem | None = None,
     done: str | None = None,
 ) -> Response:
-    summary = data_summary(session, visitor, trial) if trial.allows(Right.REVIEW_ALLOCATIONS) else None
-    return page(request, "trial/data.html", problem, trial=trial, summary=summary, done=done)
+    asking = session, visitor, trial
+    return page(
+        request,
+        "trial/data.html",
+        problem,
+        trial=trial,
+        done=done,
+        pending=pending_name(*asking),
+        summary=data_summary(*asking) if trial.allows(Right.REVIEW_ALLOCATIONS) else None,
+        covariates=list_covariates(*asking) if trial.allows(Right.OPEN_COVARIATES) else [],
+        files=latest_files(*asking) if trial.allows(Right.READ_FILES) else [],
+        retractions=latest_retractions(*asking) if trial.allows(Right.READ_FILES) else [],
+    )

@@ -17,18 +17,18 @@ async def _text_fields(request: Request) -> dict[str, str]:
 Fields = Annotated[dict[str, str], Depends(_text_fields)]
 
 
-async def _file(request: Request) -> bytes:
+async def _file(request: Request) -> tuple[str, bytes]:
     upload = (await request.form()).get("file")
     if upload is None or isinstance(upload, str):
         raise FieldError("file", "is missing")
     try:
-        return await upload.read()
+        return upload.filename or "", await upload.read()
     finally:
         await upload.close()
 
 
-# Not FastAPI's UploadFile, which would be read before the visitor is known.
-File = Annotated[bytes, Depends(_file)]
+# Its name and bytes. Not FastAPI's UploadFile, which would be read before the visitor is known.
+File = Annotated[tuple[str, bytes], Depends(_file)]
 
 
 def typed_date(field: str, text: str) -> date:

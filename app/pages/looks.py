@@ -11,6 +11,7 @@ from app.pages.forms import Text, typed_date
 from app.pages.render import Attempt, page, redirect
 from app.store import clock
 from app.trials.allocations import data_summary
+from app.trials.checks import checks_now
 from app.trials.closed_view import closed_view
 from app.trials.looks import request_look
 from app.trials.overruns import request_overrun
@@ -76,6 +77,7 @@ def _form(
         stopped=stopping_look(trial.plan, [look.result for look in view.released]),
         overrun_cutoff=overrun_cutoff,
         summary=data_summary(session, visitor, trial),
+        checks=[] if view.draft else checks_now(session, visitor, trial),
         today=clock.today(),
         cutoff=cutoff,
         final=final,

@@ -27,6 +27,13 @@ ROLE_NAMES = {
     Role.BLINDED: "Blinded observer",
 }
 
+KIND_NAMES = {
+    "records": "Time-to-event records",
+    "subjects": "Subjects",
+    "allocations": "Allocations",
+    "adverse_events": "Adverse events",
+}
+
 
 def _moment(at: datetime) -> str:
     at = at.astimezone(UTC)
@@ -40,7 +47,9 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(asset=asset_url, Right=Right, ROLE_NAMES=ROLE_NAMES, version=__version__)
+_templates.globals.update(
+    asset=asset_url, Right=Right, ROLE_NAMES=ROLE_NAMES, KIND_NAMES=KIND_NAMES, version=__version__
+)
 _templates.filters.update(
     day=numbers.day,
     moment=_moment,
@@ -48,6 +57,7 @@ _templates.filters.update(
     decimal=numbers.decimal,
     percent=numbers.percent,
     probability=numbers.probability,
+    figures=lambda value: numbers.decimal(value, 0) if abs(value) >= 1000 else f"{value:.4g}",
     thousands="{:,}".format,
     plotly=to_plotly,
 )

@@ -2,12 +2,41 @@
 
 from fastapi import APIRouter, Depends
 
-from app.pages import account, assets, closed, data, feeds, looks, people, plans, sign_in, trials
+from app.pages import (
+    account,
+    assets,
+    closed,
+    covariates,
+    data,
+    feeds,
+    looks,
+    people,
+    planning,
+    plans,
+    redcap,
+    sign_in,
+    trials,
+    uploads,
+)
 from app.web.body_limit import allow_file_forms
 from app.web.csrf import check_csrf
 
 router = APIRouter(include_in_schema=False)
 router.include_router(assets.router)
 # The plans come before the trials, so that /trials/new is not taken for a trial.
-for module in (sign_in, account, plans, trials, closed, looks, data, people, feeds):
+for module in (
+    sign_in,
+    account,
+    plans,
+    planning,
+    trials,
+    closed,
+    looks,
+    data,
+    uploads,
+    covariates,
+    people,
+    feeds,
+    redcap,
+):
     router.include_router(module.router, dependencies=[Depends(allow_file_forms), Depends(check_csrf)])

@@ -9,6 +9,7 @@ from app.access.trial import Trial
 from app.pages.render import page
 from app.reports.open_figures import progress_figure
 from app.reports.plan_words import plan_in_words
+from app.trials.open_baseline import open_baseline
 from app.trials.open_view import open_view
 from app.trials.trials import my_trials
 from app.web.cookies import Visitor, visitor_may
@@ -43,5 +44,12 @@ def open_page(
     )
     words = plan_in_words(trial.plan)
     return page(
-        request, "trial/open.html", trial=trial, view=view, accrual=accrual, events=events, words=words
+        request,
+        "trial/open.html",
+        trial=trial,
+        view=view,
+        accrual=accrual,
+        events=events,
+        words=words,
+        baseline=open_baseline(session, visitor, trial),
     )

@@ -23,3 +23,13 @@ for (const button of document.querySelectorAll("[data-copy]")) {
     button.textContent = "Copied";
   });
 }
+
+// A preview that no longer matches its form must not be confirmed.
+for (const form of document.querySelectorAll("[data-outdates]")) {
+  form.addEventListener("input", () => {
+    const outdated = document.getElementById(form.dataset.outdates);
+    if (!outdated) return;
+    outdated.querySelector("button").hidden = true;
+    outdated.querySelector("[data-edited]").hidden = false;
+  });
+}

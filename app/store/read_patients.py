@@ -1,5 +1,6 @@
 """Reading a trial's current subjects and adverse events: without arms for anyone, or whole if unblinded."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.records import texts
 from app.store.frozen import Patients
-from app.store.read_records import columns_of, current_arms, subject_covariates
+from app.store.read_records import columns_of, current_arms, open_records, subject_covariates
 
 _SUBJECTS = """
 SELECT array_agg(subject), array_agg(site), array_agg(disposition), array_agg(disposition_reason),
@@ -33,6 +34,10 @@ SELECT array_agg(subject), array_agg(event_id), array_agg(arm) FROM (
     SELECT DISTINCT ON (subject, event_id) subject, event_id, arm FROM closed.treatment_version
     WHERE trial_id = %s ORDER BY subject DESC, event_id DESC, version DESC
 ) AS latest
+"""
+_OPEN_VALUES = """
+SELECT array_agg(subject), array_agg(name), array_agg(value) FROM open_covariate_value
+WHERE trial_id = %s AND endpoint = %s
 """
 
 
@@ -73,6 +78,21 @@ def open_adverse_events(session: Session, trial_id: int) -> AdverseEvents:
 def open_covariate_names(session: Session, trial_id: int) -> list[str]:
     names = session.scalars(text("SELECT name FROM open_covariate WHERE trial_id = :id"), {"id": trial_id})
     return sorted(names)
+
+
+def open_covariate_counts(session: Session, trial_id: int, endpoint: str) -> dict[str, dict[str, int]]:
+    """For each open covariate, how many of an endpoint's patients have each value."""
+    if not open_covariate_names(session, trial_id):
+        return {}
+    records = open_records(session, trial_id)
+    patients = set(records.subject[records.endpoint == endpoint].tolist())
+    values: dict[str, dict[str, str]] = defaultdict(dict)
+    # The subjects' values first, for the records' own to replace.
+    for whose in ("", endpoint):
+        for subject, name, value in zip(*columns_of(session, _OPEN_VALUES, trial_id, whose), strict=True):
+            if subject in patients:
+                values[name][subject] = value
+    return {name: Counter(by_subject.values()) for name, by_subject in values.items()}
 
 
 def current_patients(session: Session, trial_id: int) -> Patients:

@@ -1,6 +1,6 @@
-"""Reading a trial's current records with their arms and covariates. Only the unblinded role can."""
+"""Reading a trial's current records. Only the unblinded role can have their arms and covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -79,32 +79,43 @@ class Conflict:
     sent_at: datetime
 
 
-def current_records(session: Session, trial_id: int) -> Records:
+def open_records(session: Session, trial_id: int) -> Records:
     """The latest version of each record that is not retracted, in the order of endpoint and subject.
 
-    A site or a covariate that a record lacks is its subject's.
+    From open tables only, so with no arms and no covariates. A record with no site has its subject's.
     """
     endpoint, subject, event, site, entry, end, received = columns_of(session, _RECORDS, trial_id)
-    arms = current_arms(session, trial_id)
-    sites, covariates = texts(site), _covariates(session, trial_id, _OF_RECORDS, [endpoint, subject])
-    listed, their_sites = columns_of(session, _SITES, trial_id)
-    if listed:
-        row = {one: index for index, one in enumerate(listed)}
-        rows = np.array([row.get(one, -1) for one in subject], dtype=np.int64)
-        sites = _filled(sites, texts(their_sites), rows)
-        for name, values in subject_covariates(session, trial_id, listed).items():
-            covariates[name] = _filled(covariates.get(name), values, rows)
+    if sites := dict(zip(*columns_of(session, _SITES, trial_id), strict=True)):
+        site = [own or sites.get(one, "") for one, own in zip(subject, site, strict=True)]
     return Records(
         subject=texts(subject),
         endpoint=texts(endpoint),
         entry_date=np.array(entry, dtype="datetime64[D]"),
         end_date=np.array(end, dtype="datetime64[D]"),
         event=np.array(event, dtype=np.bool_),
-        arm=texts(arms.get(one, "") for one in subject),
-        site=sites,
-        covariates=dict(sorted(covariates.items())),
+        arm=texts([""] * len(subject)),
+        site=texts(site),
         event_received=np.array(received, dtype="datetime64[D]"),
     )
+
+
+def current_records(session: Session, trial_id: int) -> Records:
+    """Closed: the same, with arms and covariates. A covariate that a record lacks is its subject's."""
+    records = open_records(session, trial_id)
+    subject, arms = records.subject.tolist(), current_arms(session, trial_id)
+    covariates = _covariates(session, trial_id, _OF_RECORDS, [records.endpoint.tolist(), subject])
+    listed, _ = columns_of(session, _SITES, trial_id)
+    if listed:
+        row = {one: index for index, one in enumerate(listed)}
+        rows = np.array([row.get(one, -1) for one in subject], dtype=np.int64)
+        for name, values in subject_covariates(session, trial_id, listed).items():
+            covariates[name] = _filled(covariates.get(name), values, rows)
+    arm = texts(arms.get(one, "") for one in subject)
+    return replace(records, arm=arm, covariates=dict(sorted(covariates.items())))
+
+
+def covariate_names(session: Session, trial_id: int) -> list[str]:
+    return sorted(columns_of(session, _COVARIATE_NAMES.format(whose="true"), trial_id)[0])
 
 
 def current_arms(session: Session, trial_id: int) -> dict[str, str]:

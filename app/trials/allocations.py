@@ -12,11 +12,13 @@ from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.text import FieldError, checked_reason
 from app.access.trial import Trial, lock_trial, require
-from app.intake.batch import read_allocations
 from app.store.closed_tables import AllocationVersion
+from app.store.read_patients import open_adverse_events, open_subjects
 from app.store.read_records import Conflict, current_records, open_conflicts
-from app.store.write_records import start_batch, write_arms
+from app.store.write_records import start_batch
+from app.trials.deliveries import rows_of, write_delivery
 from app.trials.idempotency import Answer, once
+from app.trials.mappings import read_as_kept
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class DataSummary:
     subjects_without_arm: list[str]
     conflicts: list[Conflict]
     other_endpoints: list[str]
-    covariates: list[str]
+    subjects: int
+    adverse_events: int
 
 
 def send_allocations(
@@ -46,12 +49,9 @@ def send_allocations(
     trial = lock_trial(session, actor, trial, Right.SEND_ALLOCATIONS)
 
     def store() -> Answer:
-        allocations = read_allocations(body, trial.plan)
-        batch = start_batch(session, trial.id, actor.key)
-        write_arms(session, batch, allocations.subject, allocations.arm)
-        received = len(allocations.subject)
-        audit(session, actor, Action.ALLOCATIONS_RECEIVED, trial.id, batch=batch.id, received=received)
-        return {"received": received}
+        delivery, arm_key_id = read_as_kept(session, trial, body, "allocations")
+        write_delivery(session, actor, trial, delivery, arm_key_id)
+        return {"received": len(rows_of(delivery))}
 
     return AllocationCount(**once(session, actor, trial, idempotency_key, "allocations", body, store))
 
@@ -102,7 +102,8 @@ def data_summary(session: Session, actor: Actor, trial: Trial) -> DataSummary:
         subjects_without_arm=records.subject[monitored & (records.arm == "")].tolist(),
         conflicts=open_conflicts(session, trial.id),
         other_endpoints=sorted(set(records.endpoint[~monitored].tolist())),
-        covariates=list(records.covariates),
+        subjects=len(open_subjects(session, trial.id)),
+        adverse_events=len(open_adverse_events(session, trial.id)),
     )
 
 

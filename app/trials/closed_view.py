@@ -17,6 +17,7 @@ from app.analysis.result import LookResult
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
 from app.store.tables import Account, PlanVersion
+from app.trials.checks import Check
 from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
 
@@ -30,6 +31,7 @@ class ClosedLook:
     software_version: str
     digest: str
     first_delivery: date
+    checks: list[Check]
     created_at: datetime
     released_at: datetime | None
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
@@ -99,6 +101,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
         software_version=look.software_version,
         digest=look.digest,
         first_delivery=look.first_delivery,
+        checks=[Check.model_validate(check) for check in look.checks],
         created_at=look.created_at,
         released_at=released_at,
         load_records=records_loader(session, look),

@@ -104,7 +104,7 @@ def revoke_feed(session: Session, actor: Actor, trial: Trial, feed_id: int) -> N
 def _listed(session: Session, feed: FeedRow) -> ListedFeed:
     sender = Feed(feed.id, feed.name, feed.trial_id).key
     last = session.execute(
-        select(Batch.received_at, Batch.kind, Batch.row_count)
+        select(Batch.received_at.label("at"), Batch.kind, Batch.row_count.label("rows"))
         .where(Batch.trial_id == feed.trial_id, Batch.sender == sender, Batch.kind.is_not(None))
         .order_by(Batch.id.desc())
         .limit(1)
@@ -115,7 +115,7 @@ def _listed(session: Session, feed: FeedRow) -> ListedFeed:
         .order_by(FeedFailure.id.desc())
         .limit(_FAILURES_SHOWN)
     )
-    delivered = LastDelivery(*last) if last else None
+    delivered = LastDelivery(**last._asdict()) if last else None
     return ListedFeed(
         feed.id, feed.name, feed.created_at, feed.revoked_at, delivered, [Failure(*row) for row in failures]
     )

@@ -20,6 +20,7 @@ from app.store.frozen import freeze, freeze_patients
 from app.store.read_patients import current_patients
 from app.store.read_records import current_records, first_delivery, open_conflicts
 from app.store.tables import ReleasedLook
+from app.trials.checks import run_checks
 from app.trials.look_history import look_history, past_looks, shown_result
 from app.trials.open_view import OpenLook, pooled_counts
 
@@ -55,7 +56,7 @@ def request_look(
         digest=digest,
         frozen_patients=frozen_patients,
         patients_digest=patients_digest,
-        checks=[],
+        checks=[check.model_dump() for check in run_checks(session, trial, records, patients, cutoff)],
         first_delivery=first_delivery(session, trial.id, trial.plan.endpoint),
         result=result.model_dump(mode="json"),
         data_warnings=data_warnings(session, trial),

@@ -1,4 +1,4 @@
-"""Taking in the body of a request."""
+"""Taking in the body of a request, through the trial's mappings."""
 
 from dataclasses import asdict
 
@@ -7,18 +7,26 @@ from sqlalchemy.orm import Session
 from app.access.actors import Actor
 from app.access.rights import Right
 from app.access.trial import Trial, lock_trial
-from app.intake.delivery import read_delivery
-from app.trials.deliveries import RecordCounts, store_delivery
+from app.intake.mapping import Kind
+from app.trials.deliveries import RecordCounts, write_delivery
 from app.trials.idempotency import Answer, once
+from app.trials.mappings import read_as_kept
 
 
 def send_records(
-    session: Session, actor: Actor, trial: Trial, body: bytes, idempotency_key: str | None = None
+    session: Session,
+    actor: Actor,
+    trial: Trial,
+    body: bytes,
+    idempotency_key: str | None = None,
+    *,
+    kind: Kind | None = None,
 ) -> RecordCounts:
-    """Store a batch, whole or not at all."""
+    """Store a batch, whole or not at all. Without `kind`, it is of whatever kind its columns say."""
     trial = lock_trial(session, actor, trial, Right.SEND_RECORDS)
 
     def store() -> Answer:
-        return asdict(store_delivery(session, actor, trial, read_delivery(body, trial.plan)))
+        delivery, arm_key_id = read_as_kept(session, trial, body, kind)
+        return asdict(write_delivery(session, actor, trial, delivery, arm_key_id).counts)
 
-    return RecordCounts(**once(session, actor, trial, idempotency_key, "records", body, store))
+    return RecordCounts(**once(session, actor, trial, idempotency_key, kind or "records", body, store))

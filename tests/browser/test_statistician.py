@@ -6,15 +6,21 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.builders import DEMO
+from tests.support.uploads import CODED
 
 MARKUP = '<a href="/x">A</a> %{y} <img src=x onerror=alert(1)>'
 
 
 def upload(page, content):
-    page.get_by_label("File of records").set_input_files(
+    tab(page, "Data")
+    page.get_by_label(re.compile("^File")).set_input_files(
         {"name": "records.csv", "mimeType": "text/csv", "buffer": content.encode()}
     )
-    page.get_by_role("button", name="Upload the records").click()
+    page.get_by_role("button", name="Upload and preview").click()
+
+
+def store(page):
+    page.get_by_role("button", name="Store these data").click()
 
 
 def fill(page, values):
@@ -69,10 +75,10 @@ def test_from_a_new_trial_to_a_look_that_an_invited_member_reads(page, visit):
     bearer = {"Authorization": f"Bearer {page.locator('.secret input').input_value()}"}
     assert page.request.post("/api/v1/trials/form/records", data=f"{header}\n{first}", headers=bearer).ok
 
-    tab(page, "Data")
     upload(page, "\n".join([header, first.replace("1989-04-04", "1987-04-04"), *rest]))
     expect(page.get_by_role("alert")).to_contain_text("Row 2, end_date")
     upload(page, "\n".join([header, first, *rest]))
+    store(page)
     expect(page.get_by_role("status")).to_have_text("Stored 127 new records. 0 corrected, 1 unchanged.")
 
     request_look(page, "1989-02-14")
@@ -107,10 +113,39 @@ def test_markup_in_a_title_and_an_arm_stays_text_in_pages_and_charts(page):
     fill(page, {"Title": MARKUP, "Short name": "markup", "Treatment arm": MARKUP, "Control arm": "Placebo"})
     fill(page, {"Planned events": "44"})
     page.get_by_role("button", name="Create the trial").click()
-    tab(page, "Data")
     upload(page, (DEMO / "cgd.csv").read_text().replace("Interferon", '"' + MARKUP.replace('"', '""') + '"'))
+    store(page)
     expect(page.get_by_role("status")).to_contain_text("128 new")
     request_look(page, "1989-02-15")
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     expect(page.get_by_text(f"Efficacy: {MARKUP} better than Placebo")).to_be_visible()
     assert page.locator("main img, .chart a").count() == 0
+
+
+def test_a_file_in_its_own_words_is_mapped_by_answering_questions(page):
+    page.goto("/trials/new")
+    fill(page, {"Title": "Mapped", "Short name": "mapped", "Treatment arm": "Drug", "Control arm": "Placebo"})
+    fill(page, {"Planned events": "44"})
+    page.get_by_role("button", name="Create the trial").click()
+    upload(page, CODED.decode())
+    expect(page.get_by_role("alert")).to_contain_text("does not guess")
+    page.get_by_label("Order in dates").select_option("day_first")
+    page.get_by_role("group", name="Codes for an event").get_by_label("2").check()
+    page.get_by_role("group", name="Codes for no event").get_by_label("1").check()
+    page.get_by_label("“A” stands for").select_option("Drug")
+    page.get_by_label("“B” stands for").select_option("Placebo")
+    page.get_by_role("button", name="Preview again").click()
+    expect(page.get_by_text("3 patients, 1 event; the plan monitors this one")).to_be_visible()
+
+    page.get_by_label("Order in dates").select_option("month_first")
+    expect(page.get_by_role("button", name="Store these data")).to_be_hidden()
+    page.get_by_label("Order in dates").select_option("day_first")
+    page.get_by_role("button", name="Preview again").click()
+    store(page)
+    expect(page.get_by_role("status")).to_contain_text("Stored 3 new records")
+
+    page.get_by_role("button", name="Open Age").click()
+    expect(page.get_by_role("alert")).to_contain_text("Too few patients")
+    page.get_by_role("button", name="Open it all the same").click()
+    tab(page, "Open view")
+    expect(page.get_by_role("columnheader", name="Age")).to_be_visible()

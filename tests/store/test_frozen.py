@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from app.analysis.records import Records, texts
-from app.store.frozen import FrozenDataError, freeze, thaw
+from app.store.frozen import FrozenDataError, freeze, freeze_patients, thaw, thaw_patients
 
 RECORDS = Records(
     subject=texts(["007", "Zoë"]),
@@ -25,6 +25,13 @@ FORMAT_1 = (
     rb'"end_date":[2,365],"event":[1,0],"arm":["Placebo",""],"site":["","204"],'
     rb'"covariates":{"age":["12",""]},"event_received":[10,null]}'
 )
+PATIENTS_1 = (
+    b'{"format":1,"subjects":{"subject":["007"],"arm":["Placebo"],"arm_received":[""],"site":["204"],'
+    b'"disposition":["Left"],"disposition_reason":["Moved"],"disposition_date":[9],"death_date":[null],'
+    b'"entry_date":[-1]},"covariates":{"age":["12"]},"adverse_events":{"subject":["007"],"event_id":["1"],'
+    b'"term":["Fever"],"body_system":[""],"severity":["3"],"arm_received":["Placebo"],"serious":[true],'
+    b'"fatal":[false],"start_date":[2]},"open_covariates":["age"]}'
+)
 
 
 def test_the_format_stays_as_it_is():
@@ -35,6 +42,17 @@ def test_the_format_stays_as_it_is():
 @pytest.mark.parametrize("records", [RECORDS, replace(RECORDS, event_received=None, covariates={})])
 def test_records_come_back_as_they_were(records):
     assert repr(thaw(*freeze(records))) == repr(records)
+
+
+def test_the_format_of_patients_stays_as_it_is():
+    digest = hashlib.sha256(PATIENTS_1).hexdigest()
+    patients = thaw_patients(gzip.compress(PATIENTS_1), digest)
+    assert (str(patients.subjects.entry_date[0]), str(patients.subjects.death_date[0])) == (
+        "1969-12-31",
+        "NaT",
+    )
+    assert patients.adverse_events.serious.tolist() == [True]
+    assert freeze_patients(patients)[1] == digest
 
 
 def test_edited_records_are_refused():

@@ -9,7 +9,8 @@ from tests.support.postgres import connect_to
 from tests.support.world import open_world
 
 CLOSED = [name for name in Table.metadata.tables if name.startswith("closed.")]
-APPEND_ONLY = [*CLOSED, "record_version", "released_look", "plan_version", "batch"]
+VERSIONED = [f"{what}_version" for what in ("record", "subject", "adverse_event", "plan", "mapping")]
+APPEND_ONLY = [*CLOSED, *VERSIONED, "released_look", "batch"]
 
 
 def is_denied(world, statement, *, unblinded=False):

@@ -8,13 +8,30 @@ from fastapi.routing import iter_route_contexts
 from app.access.invitations import add_account
 from app.analysis.plan import parse_plan
 from app.pages.plan_form import form_of_plan
+from app.pages.scenario_form import form_of_scenario
+from app.planning.presets import PRESETS
+from app.planning.scenario import parse_scenario
+from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
 from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
+from tests.support.uploads import store_form, upload
+from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
 from tests.support.world import TRIAL, as_csv, cgd_rows, record
 
 DOSES = {"Interferon": "50", "Placebo": "0", "Observation": "none"}
 # A guess at every patient's arm, and at a covariate that is the arm under another name.
 GUESSES = as_csv([row | {"dose": DOSES[row["arm"]]} for row in cgd_rows()])
+SUBJECTS = as_csv(
+    [
+        {"subject": row["subject"], "arm_received": row["arm"], "disposition": "Ongoing", "kit": row["arm"]}
+        for row in cgd_rows()
+    ]
+)
+ADVERSE_EVENTS = [
+    {"subject": row["subject"], "event_id": "1", "term": "Fever", "serious": 0, "arm_received": row["arm"]}
+    for row in cgd_rows()[::5]
+]
+RETRACTION = {"subject": "001", "reason": "Never randomised"}
 FIRST_CUTOFF, SECOND_CUTOFF, OVERRUN_CUTOFF = "1989-02-15", "1989-07-15", "1989-09-01"
 
 
@@ -29,6 +46,8 @@ class Call:
     status: int = 200
     # Brings the staged trial to the state that the request needs.
     prepare: Callable | None = None
+    # Gives the form's fields from the world and the caller, where they come from an earlier page.
+    fill: Callable | None = None
 
 
 def discard_the_draft(world):
@@ -49,6 +68,8 @@ def form(status=200, **data):
 DRAFT = {"number": 2}
 DRAFT_ID = 3
 PLAN_FORM = form_of_plan(parse_plan(PLAN))
+SCENARIO = parse_scenario(PRESETS["proportional"].scenario | {"look_events": [44]})
+PLANNING_FORM = PLAN_FORM | form_of_scenario(SCENARIO) | {"trials": "10", "seed": "1"}
 
 CALLS = {
     "GET /healthz": Call(),
@@ -62,6 +83,8 @@ CALLS = {
     "DELETE /api/v1/trials/{slug}/feeds/{feed_id}": Call(status=204),
     "POST /api/v1/trials/{slug}/records": Call({"content": GUESSES}),
     "POST /api/v1/trials/{slug}/allocations": Call({"content": GUESSES}),
+    "POST /api/v1/trials/{slug}/adverse-events": Call({"json": ADVERSE_EVENTS}),
+    "POST /api/v1/trials/{slug}/retractions": Call({"json": RETRACTION}, status=204),
     "POST /api/v1/trials/{slug}/looks": Call(
         {"json": {"cutoff": SECOND_CUTOFF}}, status=201, prepare=discard_the_draft
     ),
@@ -85,6 +108,12 @@ CALLS = {
     "POST /account/tokens": form(),
     "GET /": Call(),
     "GET /trials/new": Call(),
+    "GET /planning": Call(),
+    "POST /planning": form(**PLANNING_FORM),
+    "POST /planning/simulations": form(303, **PLANNING_FORM),
+    "GET /planning/simulations/{simulation_id}": Call(),
+    "GET /planning/simulations/{simulation_id}/progress": Call(),
+    "POST /planning/simulations/{simulation_id}/cancel": form(303),
     "POST /trials/new": form(303, slug="third", title="A third", **PLAN_FORM),
     "POST /plan-preview": form(**PLAN_FORM),
     "GET /trials/{slug}": Call(),
@@ -99,13 +128,30 @@ CALLS = {
     "POST /trials/{slug}/looks/{number}/discard": replace(form(303, draft=DRAFT_ID, reason="No"), path=DRAFT),
     "POST /trials/{slug}/overruns": replace(form(303, cutoff=OVERRUN_CUTOFF), prepare=end_the_trial),
     "GET /trials/{slug}/data": Call(),
-    "POST /trials/{slug}/data/records": Call({"files": {"file": GUESSES}}),
-    "POST /trials/{slug}/data/allocations": Call({"files": {"file": GUESSES}}),
+    "POST /trials/{slug}/data/upload": Call({"files": {"file": SUBJECTS}}, status=303),
+    "GET /trials/{slug}/data/upload": Call(),
+    "POST /trials/{slug}/data/upload/preview": form(mapping='{"kind": "records"}', kind="subjects"),
+    "POST /trials/{slug}/data/upload/store": Call(fill=store_form),
+    "POST /trials/{slug}/data/upload/discard": form(303),
+    "GET /trials/{slug}/data/files/{batch_id}": Call(),
+    "POST /trials/{slug}/data/retractions": form(**RETRACTION),
+    "POST /trials/{slug}/data/covariates/open": form(303, name="weight", confirmed="true"),
+    "POST /trials/{slug}/data/covariates/close": form(303, name="age"),
     "POST /trials/{slug}/data/corrections": form(subject="001", arm="Placebo", reason="Checked"),
     "GET /trials/{slug}/people": Call(),
     "POST /trials/{slug}/people": form(email="new@example.org", role="member"),
     "POST /trials/{slug}/people/remove": form(303, email=email_of("member")),
     "GET /trials/{slug}/feeds": Call(),
+    "GET /trials/{slug}/redcap": Call(prepare=pretend_connected),
+    # No host is allowed here, so the statistician is told so.
+    "POST /trials/{slug}/redcap": form(422, address="http://127.0.0.1/api/", token=TOKEN),
+    "GET /trials/{slug}/redcap/{feed_id}": Call(prepare=pretend_connected),
+    "POST /trials/{slug}/redcap/{feed_id}": Call(
+        {"data": {"interval": "60"}, "params": {"saving": "true"}}, status=303, prepare=pretend_connected
+    ),
+    "POST /trials/{slug}/redcap/{feed_id}/token": replace(form(422, token=TOKEN), prepare=pretend_connected),
+    "POST /trials/{slug}/redcap/{feed_id}/pull": replace(form(303), prepare=pretend_connected),
+    "POST /api/v1/redcap-triggers/{key}": Call({}, {"key": TRIGGER_KEY}, 204, pretend_connected),
     "POST /trials/{slug}/feeds": form(name="Randomisation"),
     "POST /trials/{slug}/feeds/{feed_id}/revoke": form(303),
 }
@@ -130,7 +176,30 @@ def make_call(world, usual, who, route, **path):
     call = CALLS[route]
     method, template = route.split()
     send = world.api if is_api(route) else world.page
-    return send(who, method, template.format(**usual | call.path | path), **call.request)
+    request = {"data": call.fill(world, who)} if call.fill else call.request
+    return send(who, method, template.format(**usual | call.path | path), **request)
+
+
+def stage_patients(world, rows):
+    """Subjects, adverse events, an open covariate, a failure and waiting files. Gives a stored file's id."""
+    subjects = [
+        {"subject": row["subject"], "arm_received": row["arm"], "disposition": "Ongoing", "kit": row["arm"]}
+        for row in rows
+    ]
+    upload(world, as_csv(subjects))
+    stored = world.page("statistician", "POST", f"/trials/{SLUG}/data/upload/store", store_form(world))
+    stored.raise_for_status()
+    events = [
+        event | {"arm_received": row["arm"]} for event, row in zip(ADVERSE_EVENTS, rows[::5], strict=True)
+    ]
+    world.send(events, to="adverse-events")
+    world.api("feed", "POST", f"{TRIAL}/records", json=[record(arm=f"Not {rows[0]['arm']}")])
+    world.page(
+        "statistician", "POST", f"/trials/{SLUG}/data/covariates/open", {"name": "age", "confirmed": "1"}
+    )
+    upload(world, as_csv(rows))
+    upload(world, GUESSES, who="data_manager")
+    return world.sql("SELECT batch_id FROM closed.original_file")[0][0]
 
 
 def stage(world, arms=None, plan=PLAN):
@@ -144,13 +213,19 @@ def stage(world, arms=None, plan=PLAN):
     world.send(as_csv(closed), who="statistician")
     world.send([record("no arm yet", entry_date="1989-12-01", end_date="1990-01-01")])
     world.send([{"subject": "001", "arm": "Placebo"}], to="allocations")
+    batch_id = stage_patients(world, closed)
     world.release(FIRST_CUTOFF)
     world.draft(SECOND_CUTOFF)
     discard_the_draft(world)
     world.draft(SECOND_CUTOFF)
     with world.database.transaction() as session:
         invitation = add_account(session, email_of("invited"))
+    with world.acting("statistician") as (session, actor, _):
+        simulation_id = start_simulation(session, actor, parse_plan(PLAN), SCENARIO, trials=10, seed=1)
+        cancel_simulation(session, actor, simulation_id)
     return {
+        "simulation_id": simulation_id,
+        "batch_id": batch_id,
         "slug": SLUG,
         "number": 1,
         "email": email_of("member"),

@@ -17,6 +17,10 @@ def held(world):
         return current_records(session, trial.id)
 
 
+def all_but_failures(world):
+    return world.dump("public", "closed") | {"closed.feed_failure": None}
+
+
 def aged(age):
     return [record(covariates={"age": age})]
 
@@ -100,7 +104,7 @@ def test_the_statistician_is_told_of_the_true_change(world):
 
 
 def test_a_batch_with_bad_rows_names_them_and_stores_nothing(world):
-    before = world.dump("public", "closed")
+    before = all_but_failures(world)
     rows = [record("1", arm="Placebo"), record("2", end_date="1988-01-01"), record("3\0")]
     answer = world.api("feed", "POST", f"{TRIAL}/records", json=rows)
     assert answer.status_code == 422
@@ -108,14 +112,14 @@ def test_a_batch_with_bad_rows_names_them_and_stores_nothing(world):
         (2, "end_date"),
         (3, "subject"),
     ]
-    assert world.dump("public", "closed") == before
+    assert all_but_failures(world) == before
 
 
 def test_a_batch_that_fails_halfway_stores_nothing(world, monkeypatch):
-    before = world.dump("public", "closed")
+    before = all_but_failures(world)
     monkeypatch.setattr("app.trials.deliveries.write_arms", lambda *_: 1 / 0)
     assert world.api("feed", "POST", f"{TRIAL}/records", content=CGD).status_code == 500
-    assert world.dump("public", "closed") == before
+    assert all_but_failures(world) == before
 
 
 def test_text_stays_text(world):

@@ -1,0 +1,41 @@
+"""Opening and closing covariates, on the Data page."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.pages.data import data_response
+from app.pages.forms import Text
+from app.pages.render import Attempt, page, redirect
+from app.trials.covariates import UnconfirmedError, close_covariate, open_covariate
+from app.web.cookies import Visitor, visitor_may
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/data/covariates")
+OwnTrial = Annotated[Trial, visitor_may(Right.OPEN_COVARIATES)]
+
+
+@router.post("/open")
+def open_one(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: OwnTrial,
+    name: Text = "",
+    confirmed: Annotated[bool, Form()] = False,
+) -> Response:
+    with Attempt(session) as attempt:
+        try:
+            open_covariate(session, visitor, trial, name, confirmed=confirmed)
+        except UnconfirmedError as warning:
+            return page(request, "trial/open_covariate.html", trial=trial, name=name, warning=str(warning))
+        return redirect(f"/trials/{trial.slug}/data#covariates")
+    return data_response(request, session, visitor, trial, attempt.problem)
+
+
+@router.post("/close")
+def close_one(session: Transaction, visitor: Visitor, trial: OwnTrial, name: Text = "") -> Response:
+    close_covariate(session, visitor, trial, name)
+    return redirect(f"/trials/{trial.slug}/data#covariates")

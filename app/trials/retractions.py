@@ -1,0 +1,51 @@
+"""Withdrawing a record or an adverse event. Its versions stay, and sending it again restores it."""
+
+from sqlalchemy import func, insert, select
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.errors import NotFoundError
+from app.access.rights import Right
+from app.access.text import FieldError, checked_reason
+from app.access.trial import Trial, lock_trial
+from app.store.tables import AdverseEventVersion, RecordVersion, Table
+from app.store.write_records import start_batch
+
+
+def retract(
+    session: Session,
+    actor: Actor,
+    trial: Trial,
+    subject: str,
+    reason: str,
+    *,
+    endpoint: str | None = None,
+    event_id: str | None = None,
+) -> None:
+    """The record of `endpoint`, by default the plan's, or an adverse event. Repeating does nothing."""
+    trial = lock_trial(session, actor, trial, Right.SEND_RECORDS)
+    reason = checked_reason(reason)
+    if event_id is None:
+        endpoint = trial.plan.endpoint if endpoint is None else endpoint
+        name, key = RecordVersion.__tablename__, {"subject": subject, "endpoint": endpoint}
+    elif endpoint is None:
+        name, key = AdverseEventVersion.__tablename__, {"subject": subject, "event_id": event_id}
+    else:
+        raise FieldError("endpoint", "cannot be given with an adverse event")
+    table = Table.metadata.tables[name]
+    latest = select(table).filter_by(trial_id=trial.id, **key).order_by(table.c.version.desc()).limit(1)
+    held = session.execute(latest).mappings().first() if all(map(_is_storable, key.values())) else None
+    if held is None:
+        raise NotFoundError(f"That subject has no such {'record' if event_id is None else 'adverse event'}.")
+    if held["retracted"]:
+        return
+    batch = start_batch(session, trial.id, actor.key)
+    withdrawn = {"version": held["version"] + 1, "batch_id": batch.id, "retracted": True}
+    session.execute(insert(table).values({**held, **withdrawn}))
+    session.execute(select(func.drop_box.add_retraction(batch.id, subject, endpoint, event_id, reason)))
+    audit(session, actor, Action.RETRACTED, trial.id, batch=batch.id, reason=reason, **key)
+
+
+def _is_storable(text: str) -> bool:
+    return "\0" not in text and text.encode(errors="replace").decode() == text
