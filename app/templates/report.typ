@@ -1,0 +1,98 @@
+// The report arrives as JSON. Its strings are only ever shown, never evaluated.
+#let report = json(bytes(sys.inputs.report))
+#let muted = rgb("#55626f")
+#let rule = 0.4pt + rgb("#d9dfe5")
+#let mark = if report.closed { "CLOSED" } else { "OPEN" }
+
+#set document(title: mark + ": " + report.title, date: none)
+#set text(font: "DejaVu Sans", size: 8.5pt, fill: rgb("#1c2733"), lang: "en")
+#set par(spacing: 0.8em)
+#set page(
+  paper: "a4",
+  margin: (x: 16mm, top: 22mm, bottom: 18mm),
+  header: block(width: 100%, inset: 5pt, fill: rgb(if report.closed { "#7d1f2c" } else { "#1d5c46" }), {
+    set text(fill: white)
+    strong(mark)
+    h(1em)
+    if report.closed [Unblinded: for the committee only] else [Nothing here is by arm]
+    h(1fr)
+    report.occasion
+  }),
+  footer: context text(size: 7pt, fill: muted, grid(
+    columns: (1fr, auto),
+    column-gutter: 2em,
+    report.footer,
+    [Page #counter(page).display() of #counter(page).final().first()],
+  )),
+)
+#show heading.where(level: 1): set text(size: 11pt)
+#show heading.where(level: 1): set block(above: 1.5em, below: 0.7em)
+#show heading.where(level: 2): set text(size: 9pt)
+
+// A very long word would run out of its cell.
+#let breakable(words) = words.replace(regex("\S{30}"), found => found.text + "\u{200b}")
+
+#let draw-text(item) = {
+  let words = breakable(item.text)
+  if item.style == "lead" {
+    block(text(size: 11pt, weight: "bold", words))
+  } else if item.style == "note" {
+    block(text(size: 7.5pt, fill: muted, words))
+  } else if item.style == "warning" {
+    block(width: 100%, inset: 6pt, fill: rgb("#fff3d9"), words)
+  } else if item.style == "heading" {
+    heading(level: 2, outlined: false, words)
+  } else if item.style == "written" {
+    block(inset: (left: 8pt, y: 2pt), stroke: (left: 1.5pt + muted), words)
+  } else {
+    block(words)
+  }
+}
+
+#let draw-table(item) = {
+  let rows = item.columns.first().cells.len()
+  set text(size: if item.columns.len() > 9 { 6.5pt } else { 7.5pt })
+  block(breakable: rows > 12, table(
+    columns: item.columns.map(_ => auto),
+    align: item.columns.map(column => (if column.is_number { right } else { left }) + horizon),
+    stroke: (x: none, top: none, bottom: rule),
+    inset: (x: if item.columns.len() > 9 { 2.5pt } else { 5pt }, y: 3pt),
+    table.header(..item.columns.map(column => text(fill: muted, weight: "bold", breakable(column.heading)))),
+    ..range(rows).map(row => item.columns.map(column => {
+      let cell = breakable(column.cells.at(row))
+      // A number, or a date, stays on one line.
+      if cell.len() < 14 or (column.is_number and cell.len() < 26) { cell = cell.replace(" ", "\u{a0}") }
+      if row in item.headings { strong(cell) } else { [#cell] }
+    })).flatten(),
+  ))
+}
+
+#let draw-facts(item) = grid(
+  columns: (36mm, 1fr),
+  column-gutter: 1em,
+  row-gutter: 0.7em,
+  ..item.facts.map(fact => (
+    text(fill: muted, breakable(fact.label)),
+    {
+      if fact.value == none [Not available.] else if item.stressed { strong(breakable(fact.value)) } else { breakable(fact.value) }
+      text(size: 7.5pt, fill: muted, "  " + breakable(fact.explanation))
+    },
+  )).flatten(),
+)
+
+#let draw-section(section) = {
+  if section.title != "" {
+    heading(section.title + if section.tag != "" { " (" + lower(section.tag) + ")" } else { "" })
+  }
+  for item in section.blocks {
+    if item.kind == "text" { draw-text(item) }
+    else if item.kind == "table" { draw-table(item) }
+    else if item.kind == "facts" { draw-facts(item) }
+    else { image(bytes(item.svg), format: "svg", width: 100%, alt: item.description) }
+  }
+}
+
+#block(text(size: 13pt, weight: "bold", breakable(report.title)))
+#for section in report.summary { draw-section(section) }
+#if report.closed { pagebreak() }
+#for section in report.body { draw-section(section) }
