@@ -62,10 +62,9 @@ class Table:
 
 def rewritten(cells: Cells, rewrite: Callable[[str], str]) -> Cells:
     """Each distinct value is rewritten once."""
-    new = {value: rewrite(value) for value in set(cells)}
-    if all(old == value for old, value in new.items()):
-        return cells
-    return list(map(new.__getitem__, cells))
+    old = list(set(cells))
+    new = list(map(rewrite, old))
+    return cells if new == old else list(map(dict(zip(old, new, strict=True)).__getitem__, cells))
 
 
 def check_size(rows: int, columns: int) -> None:
