@@ -7,13 +7,12 @@ import numpy as np
 
 from app.stats import covariate_process, covariate_test, fleming_harrington
 
-TRIALS, DRAWS, ALPHA = 4000, 199, 0.05
+TRIALS, DRAWS, ALPHA = 2000, 199, 0.05
 WEIGHTS = [fleming_harrington(rho, gamma) for rho in range(5) for gamma in (0, 0.5, 1)]
 SIZES = [(1914, 195), (128, 44)]
 
 
-def rejects(patients: int, events: int, kind: str, seed: int) -> tuple[bool, bool]:
-    random = np.random.default_rng([patients, seed])
+def rejects(patients: int, events: int, kind: str, random: np.random.Generator) -> tuple[bool, bool]:
     age = random.normal(55, 8, patients)
     covariates = {
         "age": age,
@@ -23,14 +22,15 @@ def rejects(patients: int, events: int, kind: str, seed: int) -> tuple[bool, boo
     death, follow_up = random.exponential(size=patients), random.uniform(1, 3, patients)
     follow_up *= np.sort(death / follow_up)[events - 1 : events + 1].mean()
     process = covariate_process(np.minimum(death, follow_up), death < follow_up, covariates)
-    found = covariate_test(process, WEIGHTS, draws=DRAWS, seed=seed)
+    found = covariate_test(process, WEIGHTS, draws=DRAWS, seed=int(random.integers(2**32)))
     return found.g_p_value <= ALPHA, found.gs_p_value <= ALPHA
 
 
 def main() -> None:
+    random = np.random.default_rng(1)
     for patients, events in SIZES:
         for kind in ("age", "four covariates", "13 sites"):
-            levels = np.mean([rejects(patients, events, kind, seed) for seed in range(TRIALS)], axis=0)
+            levels = np.mean([rejects(patients, events, kind, random) for _ in range(TRIALS)], axis=0)
             g, gs = (f"{level:.3f} ± {np.sqrt(level * (1 - level) / TRIALS):.3f}" for level in levels)
             print(f"{patients:,} patients, {events} events, {kind}: G {g}, GS {gs}", flush=True)
 
