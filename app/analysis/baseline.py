@@ -75,6 +75,13 @@ def baseline(records: Records, groups: Sequence[Flags], strata: Sequence[str]) -
     return Baseline(covariates, left_out)
 
 
+def as_numbers(column: Texts) -> Floats:
+    """NaN where the text is not a number."""
+    values: list[str] = column.tolist()
+    numbers = {text: float(text) for text in set(values) if _NUMBER.fullmatch(text)}
+    return np.array([numbers.get(text, np.nan) for text in values], dtype=np.float64)
+
+
 def _summary(name: str, column: Texts, groups: Sequence[Flags], is_category: bool) -> Covariate | None:
     values: list[str] = column.tolist()
     counts = Counter(filter(None, values))
@@ -84,7 +91,7 @@ def _summary(name: str, column: Texts, groups: Sequence[Flags], is_category: boo
     given = sum(count for text, count in counts.items() if text.casefold() not in _NO_NUMBER)
     is_numeric = sum(counts[text] for text in numbers) >= _LEAST_SHARE_OF_NUMBERS * given
     if is_numeric and len(set(numbers.values())) > MOST_LEVELS:
-        return _numeric(name, np.array([numbers.get(text, np.nan) for text in values]), groups)
+        return _numeric(name, as_numbers(column), groups)
     if len(counts) >= _FEWEST_VALUES_OF_AN_IDENTIFIER and len(counts) > counts.total() / 2:
         return None
     if is_numeric and numbers:

@@ -9,9 +9,9 @@ from app.analysis.baseline import Baseline, baseline
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
 from app.analysis.records import Dates
+from app.analysis.subgroups import group_strata
 from app.stats.arrays import Flags
 from app.stats.cox import Heterogeneity, cox_fit, cox_heterogeneity
-from app.stats.risk_sets import risk_sets
 
 _PERIODS = 3
 
@@ -53,8 +53,7 @@ def entry_periods(plan: Plan, cohort: Cohort) -> EntryPeriods | None:
     known, periods, tables = cohort.follow_up(), [], []
     for group in groups:
         event, treated = known.event[group], cohort.treated[group]
-        stratum = None if cohort.stratum is None else cohort.stratum[group]
-        tables.append(risk_sets(known.time[group], event, treated, stratum))
+        tables.append(group_strata(cohort, group))
         fit = cox_fit(tables[-1])
         periods.append(
             Period(

@@ -100,3 +100,14 @@ class Statistic(PlanPart):
         parameters = {name: getattr(self, name) for name in WEIGHT_PARAMETERS[self.weight]}
         weight: weights.Weight = getattr(weights, self.weight)(**parameters)
         return weight
+
+
+# Shown beside a plan's own, each with what it stresses.
+USUAL_STATISTICS = {
+    Statistic(): "All events alike",
+    Statistic(weight="gehan"): "Early events, while most are at risk",
+    Statistic(weight="peto_prentice"): "Early events",
+    Statistic(weight="fleming_harrington", rho=0, gamma=1): "Late events",
+    Statistic(weight="fleming_harrington", rho=1, gamma=1): "Events in the middle",
+    Statistic(weight="modest", s_star=0.5): "Late events, mildly",
+}

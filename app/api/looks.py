@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import StrictBool
 
 from app.access.rights import Right
@@ -11,9 +11,11 @@ from app.analysis.plan_part import Day
 from app.analysis.result import LookResult
 from app.api.bodies import RequestBody
 from app.trials import looks
+from app.trials.closed_documents import closed_pdf
 from app.trials.closed_view import closed_look
 from app.trials.open_view import OpenLook, open_look, open_looks
 from app.web.bearer import Caller, caller_may
+from app.web.downloads import PDF_ANSWER, pdf_download
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/trials/{slug}/looks", tags=["Looks"])
@@ -73,3 +75,11 @@ def read_closed_look(
 ) -> LookResult:
     """The closed result. Each reading is audited; a draft is for the statistician only."""
     return closed_look(session, actor, trial, number).result
+
+
+@router.get("/{number}/closed.pdf", response_class=Response, responses=PDF_ANSWER)
+def read_closed_pdf(
+    session: Transaction, actor: Caller, trial: Annotated[Trial, caller_may(Right.READ_CLOSED)], number: int
+) -> Response:
+    """The closed report, with its reader's name on each page. The download is audited."""
+    return pdf_download(closed_pdf(session, actor, trial, number), f"CLOSED-{trial.slug}-look-{number}")

@@ -8,13 +8,11 @@ from app.access.rights import Right
 from app.access.trial import Trial
 from app.pages.forms import Text
 from app.pages.render import Attempt, page, redirect
-from app.reports.closed_report import closed_report
-from app.reports.details_report import frozen_details_report
-from app.reports.overrun_report import overrun_report
-from app.reports.plan_words import plan_in_words
+from app.trials.closed_documents import closed_document, closed_pdf, download_document, patients_with_term
 from app.trials.closed_view import closed_view
 from app.trials.looks import discard_look, release_look
 from app.web.cookies import Visitor, visitor_may
+from app.web.downloads import pdf_download, table_download
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
@@ -34,6 +32,25 @@ def one_look(
     request: Request, session: Transaction, visitor: Visitor, trial: ClosedTrial, number: int
 ) -> Response:
     return _closed_page(request, session, visitor, trial, number)
+
+
+@router.get("/looks/{number}/closed.pdf")
+def as_pdf(session: Transaction, visitor: Visitor, trial: ClosedTrial, number: int) -> Response:
+    return pdf_download(closed_pdf(session, visitor, trial, number), f"CLOSED-{trial.slug}-look-{number}")
+
+
+@router.get("/looks/{number}/closed/tables/{name}.csv")
+def as_csv(session: Transaction, visitor: Visitor, trial: ClosedTrial, number: int, name: str) -> Response:
+    document = download_document(session, visitor, trial, number, f"table {name[:60]!a}")
+    return table_download(document, name, f"CLOSED-{trial.slug}-look-{number}")
+
+
+@router.get("/looks/{number}/closed/terms/{key}")
+def one_term(
+    request: Request, session: Transaction, visitor: Visitor, trial: ClosedTrial, number: int, key: str
+) -> Response:
+    look, listing = patients_with_term(session, visitor, trial, number, key)
+    return page(request, "trial/term.html", trial=trial, look=look, listing=listing)
 
 
 @router.post("/looks/{number}/release")
@@ -72,17 +89,5 @@ def _closed_page(
     if number is None and not view.looks:
         return page(request, "trial/no_look.html", problem, trial=trial, view=view)
     look = view.looks[-1] if number is None else view.look(number)
-    overruns = [overrun for overrun in view.overruns if overrun.stopping_look <= look.result.number]
-    return page(
-        request,
-        "trial/closed.html",
-        problem,
-        trial=trial,
-        view=view,
-        look=look,
-        report=closed_report(view.looks[: look.result.number]),
-        details=frozen_details_report(look),
-        overruns=overruns,
-        overrun_report=overrun_report([past.result for past in view.released], overruns),
-        words=plan_in_words(look.plan),
-    )
+    document = closed_document(trial, view, look)
+    return page(request, "trial/closed.html", problem, trial=trial, view=view, look=look, document=document)

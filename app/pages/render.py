@@ -1,6 +1,5 @@
 """Templates, and answers made from them."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
 from urllib.parse import urlencode
@@ -16,6 +15,7 @@ from app.errors import ConflictError, InvalidInputError
 from app.pages.assets import asset_url
 from app.reports import numbers
 from app.reports.plotly_figure import to_plotly
+from app.trials.closed_documents import discarded_drafts
 from app.web.csrf import csrf_token
 from app.web.problems import Problem, problem_of
 
@@ -35,11 +35,6 @@ KIND_NAMES = {
 }
 
 
-def _moment(at: datetime) -> str:
-    at = at.astimezone(UTC)
-    return f"{numbers.day(at)}, {at:%H:%M} UTC"
-
-
 _templates = Environment(
     loader=FileSystemLoader(Path(__file__).parent.parent / "templates"),
     autoescape=True,
@@ -50,9 +45,10 @@ _templates = Environment(
 _templates.globals.update(
     asset=asset_url, Right=Right, ROLE_NAMES=ROLE_NAMES, KIND_NAMES=KIND_NAMES, version=__version__
 )
+_templates.globals.update(discarded_drafts=discarded_drafts)
 _templates.filters.update(
     day=numbers.day,
-    moment=_moment,
+    moment=numbers.moment,
     counted=numbers.counted,
     decimal=numbers.decimal,
     percent=numbers.percent,

@@ -6,10 +6,11 @@ import numpy as np
 
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
-from app.reports.figure import CONTROL, TREATMENT, Axis, CountRow, Figure, Line
+from app.reports.figure import CONTROL, MUTED, TREATMENT, Axis, Band, CountRow, Figure, Line
 from app.reports.numbers import counted
 from app.stats.arrays import Floats
-from app.stats.kaplan_meier import Curve, arm_curve
+from app.stats.kaplan_meier import Curve, arm_curve, difference_band
+from app.stats.risk_sets import RiskSets
 
 # A page must not grow with the trial. This many steps are finer than a screen shows.
 _MOST_STEPS = 400
@@ -35,7 +36,7 @@ def curve_figure(plan: Plan, cohort: Cohort) -> Figure | None:
         "Kaplan-Meier curves. " + ". ".join(line.name for line in lines),
         Axis(f"{cohort.unit.capitalize()} since randomisation", (0, longest * 1.02), ticks=ticks.tolist()),
         Axis("Patients free of the event", (0, 1.02), "percent"),
-        lines,
+        [*_band(sets), *lines],
         rows,
     )
 
@@ -46,6 +47,16 @@ def round_ticks(longest: float, unit: str) -> Floats:
     fallback = natural[-1] * math.ceil(longest / 8 / natural[-1])
     step = next((step for step in natural if longest / step < 9), fallback)
     return np.arange(0, longest + 0.5, step, dtype=np.float64)
+
+
+def _band(sets: RiskSets) -> list[Band]:
+    time, low, high = difference_band(arm_curve(sets, treated=True), arm_curve(sets, treated=False))
+    if len(time) < 2:
+        return []
+    kept = np.unique(np.linspace(0, len(time) - 1, _MOST_STEPS // 2).astype(int))
+    # Each height holds until the next time, as the curves' do.
+    x = np.repeat(time[kept], 2)[1:].tolist()
+    return [Band(x, np.repeat(low[kept], 2)[:-1].tolist(), np.repeat(high[kept], 2)[:-1].tolist(), MUTED)]
 
 
 def _steps(curve: Curve) -> tuple[list[float], list[float]]:

@@ -33,7 +33,7 @@ class Table:
     name: str
     title: str
     columns: Sequence[Column]
-    # For each row, the address, from the report's own, that its first cell leads to; empty where there is none.
+    # Where each row's first cell leads, from the report's own address; empty for nowhere.
     links: Sequence[str] = ()
     # Rows that head a group of others.
     headings: Sequence[int] = ()

@@ -5,23 +5,15 @@ from dataclasses import dataclass
 from app.analysis.plan import Plan
 from app.analysis.result import ConditionalPower, Interval, LookResult
 from app.reports import numbers
+from app.reports.document import Fact
 from app.reports.figure import EFFICACY, FAINT, INK, MUTED, Axis, Figure, Line, Points, Symbol
 from app.reports.ratio_words import ratio
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A number and what it means; or no number, and why."""
-
-    label: str
-    value: str | None
-    explanation: str
-
-
-@dataclass(frozen=True)
 class EffectReport:
-    size: list[Finding]
-    outlook: list[Finding]
+    size: list[Fact]
+    outlook: list[Fact]
     figure: Figure | None
 
 
@@ -29,13 +21,13 @@ def effect_report(plan: Plan, look: LookResult) -> EffectReport:
     power = look.conditional_power
     if power is None:
         reason = look.unavailable.get("conditional_power", "")
-        return EffectReport(_size(plan, look), [Finding("Conditional power", None, reason)], None)
+        return EffectReport(_size(plan, look), [Fact("Conditional power", None, reason)], None)
     return EffectReport(_size(plan, look), _outlook(power), _figure(power))
 
 
-def _size(plan: Plan, look: LookResult) -> list[Finding]:
-    def finding(label: str, field: str, value: str | None, explanation: str) -> Finding:
-        return Finding(label, value, explanation if value else look.unavailable.get(field, ""))
+def _size(plan: Plan, look: LookResult) -> list[Fact]:
+    def finding(label: str, field: str, value: str | None, explanation: str) -> Fact:
+        return Fact(label, value, explanation if value else look.unavailable.get(field, ""))
 
     cox, repeated, adjusted = look.hazard_ratio, look.repeated, look.adjusted
     sided = "Two-sided" if plan.boundary.sides == 2 else "One-sided"
@@ -85,17 +77,17 @@ def _size(plan: Plan, look: LookResult) -> list[Finding]:
     return findings
 
 
-def _outlook(power: ConditionalPower) -> list[Finding]:
-    planned = Finding("With the planned effect", None, "The plan names no hazard ratio.")
+def _outlook(power: ConditionalPower) -> list[Fact]:
+    planned = Fact("With the planned effect", None, "The plan names no hazard ratio.")
     if power.planned_hazard_ratio:
         assumed = f"Hazard ratio {ratio(power.planned_hazard_ratio)} from here on."
-        planned = Finding(planned.label, _chance(power.planned), assumed)
+        planned = Fact(planned.label, _chance(power.planned), assumed)
     trend = f"Hazard ratio {ratio(power.trend_hazard_ratio)}, the logrank score's estimate, from here on."
     return [
         planned,
-        Finding("With the current trend", _chance(power.trend), trend),
-        Finding("With no effect", _chance(power.no_effect), "Hazard ratio 1 from here on."),
-        Finding(
+        Fact("With the current trend", _chance(power.trend), trend),
+        Fact("With no effect", _chance(power.no_effect), "Hazard ratio 1 from here on."),
+        Fact(
             "Predictive power",
             _chance(power.predictive),
             "Averaged over the effects that fit the data so far.",

@@ -1,6 +1,6 @@
 """Numbers and dates as a reader wants them."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 
 MISSING = "–"
 
@@ -51,6 +51,11 @@ def places_apart(value: float | None, *others: float | None) -> int:
 
 def day(value: date) -> str:
     return f"{value.day} {value:%b} {value.year:04}"
+
+
+def moment(at: datetime) -> str:
+    at = at.astimezone(UTC)
+    return f"{day(at)}, {at:%H:%M} UTC"
 
 
 def counted(number: int, noun: str) -> str:

@@ -64,7 +64,12 @@ def to_svg(figure: Figure, width: float, height: float) -> str:
         _scale(axes, "y", figure.y)
         if named:
             columns = max(1, int(width * 14 / (max(map(len, named)) + 6)))
-            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "borderaxespad": 0.1}
+            place: Any = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1),
+                "frameon": False,
+                "borderaxespad": 0.1,
+            }
             axes.legend(list(named.values()), list(named), ncols=columns, **place)
         _at_risk(axes, figure)
         svg = io.StringIO()

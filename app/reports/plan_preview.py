@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from app.analysis.bounds import design_drift, stopping_bounds
 from app.analysis.outlook import looks_ahead
 from app.analysis.plan import Plan
-from app.analysis.plan_advice import plan_warnings
+from app.analysis.plan_advice import level_cautions, plan_warnings
 from app.analysis.plan_clocked import Clocked
 from app.analysis.plan_lines import LineRule
 from app.analysis.result import LookResult
@@ -44,11 +44,17 @@ def plan_preview(plan: Plan) -> PlanPreview:
         notes.append("These take increments as independent; the real ones use the estimated correlation.")
     if isinstance(rule, Clocked) and rule.futility:
         notes.append(f"Futility is designed for an expected z of {design_drift(rule):.2f} at the last look.")
+    notes.append("Unequal allocation raises the level on the side that favours the larger arm.")
     operating = _operating(plan, ahead)
     if operating and plan.planned_events:
         notes.append("Power takes the arms as equal in size, and the trial as stopping at any crossing.")
     return PlanPreview(
-        plan_in_words(plan), preview_figure(plan, ahead), table, operating, notes, plan_warnings(plan)
+        plan_in_words(plan),
+        preview_figure(plan, ahead),
+        table,
+        operating,
+        notes,
+        [*plan_warnings(plan), *level_cautions(plan)],
     )
 
 

@@ -5,6 +5,7 @@ from app.analysis.plan_clocked import Classical, Clocked, Spending, SpendingFunc
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import Curves, RepeatedSignificance, Sequential
 from app.analysis.plan_rule import Rule
+from app.analysis.plan_statistic import Statistic
 from app.reports.covariate_words import covariate_tests_in_words
 from app.reports.numbers import day
 
@@ -69,7 +70,11 @@ def plan_in_words(plan: Plan) -> dict[str, str]:
 
 
 def _statistic(plan: Plan) -> str:
-    statistic = plan.statistic
+    strata = f", stratified by {' and '.join(plan.strata)}" if plan.strata else ""
+    return f"{weight_in_words(plan.statistic)} with {VARIANCES[plan.statistic.variance]}{strata}"
+
+
+def weight_in_words(statistic: Statistic, *, brief: bool = False) -> str:
     values = {name: getattr(statistic, name) for name in ("rho", "gamma", "truncation", "t_star", "s_star")}
     parameters = ", ".join(f"{name} {value:g}" for name, value in values.items() if value is not None)
     if statistic.steps:
@@ -77,9 +82,9 @@ def _statistic(plan: Plan) -> str:
     if grid := statistic.grid:
         pairs = "; ".join(f"{rho:g}, {gamma:g}" for rho, gamma in grid)
         parameters = f"the most extreme of {len(grid)} Fleming-Harrington weights, with rho, gamma = {pairs}"
-    words = WEIGHTS[statistic.weight] + (f" ({parameters})" if parameters else "")
-    strata = f", stratified by {' and '.join(plan.strata)}" if plan.strata else ""
-    return f"{words} with {VARIANCES[statistic.variance]}{strata}"
+    if brief:
+        parameters = ", ".join(f"{value:g}" for value in values.values() if value is not None)
+    return WEIGHTS[statistic.weight] + (f" ({parameters})" if parameters else "")
 
 
 def _rule(rule: Rule) -> str:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from app.stats.arrays import Floats
+from app.stats.arrays import Floats, ratio
 from app.stats.risk_sets import RiskSets, survival_after
 
 
@@ -14,6 +15,8 @@ class Curve:
 
     time: Floats
     survival: Floats
+    # Greenwood's.
+    variance: Floats
     at_risk: Floats
     events: int
 
@@ -25,6 +28,16 @@ def arm_curve(sets: RiskSets, *, treated: bool) -> Curve:
     at_risk = sets.treated_at_risk if treated else sets.control_at_risk
     events = sets.treated_events if treated else sets.control_events
     followed = at_risk > 0
+    survival = survival_after(events, at_risk)
+    variance = survival**2 * np.cumsum(ratio(events, at_risk * (at_risk - events)))
     return Curve(
-        sets.time[followed], survival_after(events, at_risk)[followed], at_risk[followed], int(events.sum())
+        sets.time[followed], survival[followed], variance[followed], at_risk[followed], int(events.sum())
     )
+
+
+def difference_band(first: Curve, second: Curve) -> tuple[Floats, Floats, Floats]:
+    """Times, and a band midway between two curves of one table that they leave where they differ at 95%."""
+    both = slice(min(len(first.time), len(second.time)))
+    middle = (first.survival[both] + second.survival[both]) / 2
+    half = float(ndtri(0.975)) * np.sqrt(first.variance[both] + second.variance[both]) / 2
+    return first.time[both], middle - half, middle + half

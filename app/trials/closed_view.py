@@ -30,6 +30,7 @@ class ClosedLook:
     plan_version: int
     software_version: str
     digest: str
+    patients_digest: str
     first_delivery: date
     checks: list[Check]
     created_at: datetime
@@ -100,6 +101,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
         plan_version=look.plan_version,
         software_version=look.software_version,
         digest=look.digest,
+        patients_digest=look.patients_digest,
         first_delivery=look.first_delivery,
         checks=[Check.model_validate(check) for check in look.checks],
         created_at=look.created_at,

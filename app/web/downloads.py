@@ -1,16 +1,25 @@
 """Files to download. Their names are made of slugs and numbers, never of a user's text."""
 
+from typing import Any
+
 from fastapi import Response
 
 from app.access.errors import NotFoundError
 from app.reports.csv_file import table_as_csv
 from app.reports.document import Document
 
+# For the description of a route that answers with a PDF.
+PDF_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": {"application/pdf": {}}}}
+
 
 def download(content: bytes, name: str, media_type: str) -> Response:
     return Response(
         content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'}
     )
+
+
+def pdf_download(content: bytes, name: str) -> Response:
+    return download(content, f"{name}.pdf", "application/pdf")
 
 
 def table_download(document: Document, name: str, prefix: str) -> Response:

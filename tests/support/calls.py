@@ -11,11 +11,12 @@ from app.pages.plan_form import form_of_plan
 from app.pages.scenario_form import form_of_scenario
 from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario
+from app.reports.safety_sections import term_key
 from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
 from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
-from tests.support.uploads import store_form, upload
 from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
+from tests.support.uploads import store_form, upload
 from tests.support.world import TRIAL, as_csv, cgd_rows, record
 
 DOSES = {"Interferon": "50", "Placebo": "0", "Observation": "none"}
@@ -124,6 +125,10 @@ CALLS = {
     "GET /trials/{slug}/looks": Call(),
     "POST /trials/{slug}/looks": replace(form(303, cutoff=SECOND_CUTOFF), prepare=discard_the_draft),
     "GET /trials/{slug}/looks/{number}/closed": Call(),
+    "GET /trials/{slug}/looks/{number}/closed.pdf": Call(),
+    "GET /api/v1/trials/{slug}/looks/{number}/closed.pdf": Call(),
+    "GET /trials/{slug}/looks/{number}/closed/tables/{name}.csv": Call(path={"name": "looks"}),
+    "GET /trials/{slug}/looks/{number}/closed/terms/{key}": Call(path={"key": term_key("Fever")}),
     "POST /trials/{slug}/looks/{number}/release": replace(form(303, draft=DRAFT_ID), path=DRAFT),
     "POST /trials/{slug}/looks/{number}/discard": replace(form(303, draft=DRAFT_ID, reason="No"), path=DRAFT),
     "POST /trials/{slug}/overruns": replace(form(303, cutoff=OVERRUN_CUTOFF), prepare=end_the_trial),

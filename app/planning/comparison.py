@@ -1,0 +1,60 @@
+"""Several weights under one scenario."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.plan import Plan, PlanError, parse_plan
+from app.analysis.plan_clocked import Clocked
+from app.analysis.plan_lines import LineRule
+from app.analysis.plan_statistic import USUAL_STATISTICS, Statistic
+from app.planning.scenario import Scenario
+from app.planning.theory import expected_sets, single_test, theory
+from app.stats.population import local_drift
+
+
+@dataclass(frozen=True)
+class Compared:
+    # With this weight and a single test at the last look.
+    plan: Plan
+    # Against the optimal score at the last look, under local alternatives. None for max-combo or no effect.
+    efficiency: float | None
+    # These two count efficacy only, since a late weight can point the wrong way.
+    single_test_power: float
+    # None where the plan's rule cannot be carried over to this weight.
+    power: float | None
+
+
+def compare_weights(plan: Plan, scenario: Scenario) -> list[Compared]:
+    """The plan's own weight comes first."""
+    population, last = scenario.population, scenario.expected_months[-1:]
+    (null,) = expected_sets(plan, population.without_effect(), last)
+    optimal = population.log_hazard_ratio(population.without_effect().expected_risk_sets(last)[0].time)
+    usual = [each.model_copy(update={"variance": plan.statistic.variance}) for each in USUAL_STATISTICS]
+    compared = []
+    for statistic in dict.fromkeys([plan.statistic, *usual]):
+        once = single_test(plan.model_copy(update={"statistic": statistic}))
+        efficiency = local_drift(null, statistic.weight_functions()[0], optimal)[1]
+        carried = plan if statistic == plan.statistic else _carried_over(plan, statistic)
+        compared.append(
+            Compared(
+                once,
+                None if statistic.grid or math.isnan(efficiency) else float(np.minimum(efficiency, 1)),
+                theory(once, scenario, last).chance_of("upper"),
+                theory(carried, scenario).chance_of("upper") if carried else None,
+            )
+        )
+    return compared
+
+
+def _carried_over(plan: Plan, statistic: Statistic) -> Plan | None:
+    rule = plan.boundary
+    # A rule drawn on one weight's V means nothing on another's.
+    if isinstance(rule, LineRule) or (isinstance(rule, Clocked) and rule.max_variance):
+        return None
+    boundary = rule.model_dump(exclude={"correlation", "approximation"})
+    try:
+        return parse_plan(plan.model_dump() | {"statistic": statistic.model_dump(), "boundary": boundary})
+    except PlanError:
+        return None

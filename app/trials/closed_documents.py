@@ -1,0 +1,107 @@
+"""A look's closed report, as a document and as a PDF. The callers have been through `closed_view`."""
+
+from sqlalchemy.orm import Session
+
+from app import __version__
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.errors import NotFoundError
+from app.access.trial import Trial
+from app.reports.closed_sections import closed_sections, safety_of
+from app.reports.document import Document, Facts, Section, Table, Text, notes
+from app.reports.numbers import day, moment
+from app.reports.overrun_report import overrun_report
+from app.reports.pdf import to_pdf
+from app.reports.plan_words import plan_in_words
+from app.reports.safety_sections import term_listing
+from app.store import clock
+from app.trials.closed_view import ClosedLook, ClosedView, closed_look, closed_view
+
+_METHODS = (
+    "Follow-up ends at the earlier of last contact and the cut-off. Hazard ratios are Cox's, with Efron's "
+    "ties and Wald intervals; curves are Kaplan-Meier's, with Greenwood's variance; differences in risk "
+    "have Newcombe's intervals. Efficacy is by allocation, and safety by treatment received."
+)
+
+
+def closed_document(trial: Trial, view: ClosedView, look: ClosedLook) -> Document:
+    result = look.result
+    summary, body = closed_sections(view.looks[: result.number])
+    name = "Look" if look.released_at else "DRAFT of look"
+    return Document(
+        title=trial.title,
+        closed=True,
+        occasion=f"{name} {result.number}, cut-off {day(result.cutoff)}",
+        summary=summary,
+        body=[*_overruns(view, look), *body, *discarded_drafts(view), _methods(look)],
+    )
+
+
+def download_document(session: Session, actor: Actor, trial: Trial, number: int, what: str) -> Document:
+    view = closed_view(session, actor, trial)
+    look = view.look(number)
+    audit(session, actor, Action.CLOSED_DOWNLOADED, trial.id, look=look.id, number=number, what=what)
+    return closed_document(trial, view, look)
+
+
+def closed_pdf(session: Session, actor: Actor, trial: Trial, number: int) -> bytes:
+    """It carries its reader's name, so that a copy gone astray can be traced."""
+    document = download_document(session, actor, trial, number, "pdf")
+    return to_pdf(
+        document, f"Copy for {actor.name}, downloaded {moment(clock.now())}. Lookout {__version__}."
+    )
+
+
+def patients_with_term(
+    session: Session, actor: Actor, trial: Trial, number: int, key: str
+) -> tuple[ClosedLook, Section]:
+    look = closed_look(session, actor, trial, number)
+    safety = safety_of(look)
+    listing = term_listing(safety, look.load_patients(), key) if safety else None
+    if listing is None:
+        raise NotFoundError("This look has no such adverse event.")
+    audit(session, actor, Action.PATIENTS_LISTED, trial.id, look=look.id, term=listing.title)
+    return look, listing
+
+
+def discarded_drafts(view: ClosedView) -> list[Section]:
+    drafts = [
+        Text(
+            f"Look {draft.number}, cut off at {day(draft.cutoff)}: “{draft.reason}” "
+            f"({draft.discarded_by}, {moment(draft.discarded_at)})"
+        )
+        for draft in view.discarded
+    ]
+    note = Text(
+        "These drafts were not released, and spent no alpha. The statistician could see their results.",
+        "note",
+    )
+    return [Section("discarded", "Discarded drafts", [note, *drafts])] if drafts else []
+
+
+def _overruns(view: ClosedView, look: ClosedLook) -> list[Section]:
+    overruns = [overrun for overrun in view.overruns if overrun.stopping_look <= look.result.number]
+    report = overrun_report([past.result for past in view.released], overruns)
+    if report is None:
+        return []
+    sources = (
+        f"Overrun {each.number}: data frozen {moment(each.created_at)} (digest {each.digest[:12]}) and "
+        f"analysed by Lookout {each.software_version}."
+        for each in overruns
+    )
+    table = Table("overrun", "The stopping look and the overrun", report.table)
+    return [
+        Section("overrun", report.heading, [Text(report.summary), table, *notes([*report.notes, *sources])])
+    ]
+
+
+def _methods(look: ClosedLook) -> Section:
+    released = f" Released {moment(look.released_at)}." if look.released_at else ""
+    source = (
+        f"Plan version {look.plan_version}. Data frozen {moment(look.created_at)} (digest "
+        f"{look.digest[:12]}) and analysed by Lookout {look.software_version}.{released} Each reading and "
+        "download is recorded."
+    )
+    return Section(
+        "methods", "Plan and methods", [Facts.of(plan_in_words(look.plan)), *notes([_METHODS, source])]
+    )
