@@ -16,12 +16,17 @@ MOST_COVARIATES = 30
 MOST_LEVELS = 6
 
 # A leading zero marks a code, such as 007.
-_NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
 # Among numbers only: as a category, NA may be North America.
-_NO_NUMBER = {"na", "n/a", "nan", "null", "."}
+NO_NUMBER = {"na", "n/a", "nan", "null", "."}
 # A few values such as "<5" do not turn a measurement into categories.
 _LEAST_SHARE_OF_NUMBERS = 0.9
 _FEWEST_VALUES_OF_AN_IDENTIFIER = 20
+# ADaM's names for what happens after randomisation, which must not be taken for a baseline or a subgroup.
+_NOT_BASELINE = re.compile(
+    r"COMP\w*FL|(DISCON|DSRAE|EFF|SAF|ITT|PPROT)FL|(DTH|TRT|EOS|EOT|DC)[A-Z0-9]*|EVNTDESC|CNSDTDSC|CUMDOSE|AVGDD"
+    r"|SUBJID|VISNUMEN"
+)
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,12 @@ class Baseline:
     left_out: list[str]
 
 
-def baseline(records: Records, groups: Sequence[Flags], strata: Sequence[str]) -> Baseline:
-    """The site and the strata are categories, whatever they look like."""
-    names = {name_key(name): name for name in [*sorted(records.covariates), "site"]}
+def baseline(
+    records: Records, groups: Sequence[Flags], strata: Sequence[str], chosen: Sequence[str] = ()
+) -> Baseline:
+    """Of the `chosen` covariates, or else all. The site and the strata are always categories."""
+    sent = [name for name in sorted(records.covariates) if _may_be_baseline(name, records)]
+    names = {name_key(name): name for name in chosen or [*sent, "site"]}
     names.pop(name_key(REPORTED_DATE), None)
     categories = {name_key(name) for name in ("site", *strata)}
     covariates: list[Covariate] = []
@@ -75,10 +83,15 @@ def baseline(records: Records, groups: Sequence[Flags], strata: Sequence[str]) -
     return Baseline(covariates, left_out)
 
 
+def _may_be_baseline(name: str, records: Records) -> bool:
+    is_numeric_twin = name.isupper() and name.endswith("N") and name[:-1] in records.covariates
+    return not (is_numeric_twin or _NOT_BASELINE.fullmatch(name))
+
+
 def as_numbers(column: Texts) -> Floats:
     """NaN where the text is not a number."""
     values: list[str] = column.tolist()
-    numbers = {text: float(text) for text in set(values) if _NUMBER.fullmatch(text)}
+    numbers = {text: float(text) for text in set(values) if NUMBER.fullmatch(text)}
     return np.array([numbers.get(text, np.nan) for text in values], dtype=np.float64)
 
 
@@ -87,15 +100,15 @@ def _summary(name: str, column: Texts, groups: Sequence[Flags], is_category: boo
     counts = Counter(filter(None, values))
     if is_category:
         return _categorical(name, column, groups, counts)
-    numbers = {text: float(text) for text in counts if _NUMBER.fullmatch(text)}
-    given = sum(count for text, count in counts.items() if text.casefold() not in _NO_NUMBER)
+    numbers = {text: float(text) for text in counts if NUMBER.fullmatch(text)}
+    given = sum(count for text, count in counts.items() if text.casefold() not in NO_NUMBER)
     is_numeric = sum(counts[text] for text in numbers) >= _LEAST_SHARE_OF_NUMBERS * given
     if is_numeric and len(set(numbers.values())) > MOST_LEVELS:
         return _numeric(name, as_numbers(column), groups)
     if len(counts) >= _FEWEST_VALUES_OF_AN_IDENTIFIER and len(counts) > counts.total() / 2:
         return None
     if is_numeric and numbers:
-        counts = Counter({text: count for text, count in counts.items() if text.casefold() not in _NO_NUMBER})
+        counts = Counter({text: count for text, count in counts.items() if text.casefold() not in NO_NUMBER})
     return _categorical(name, column, groups, counts)
 
 
@@ -112,7 +125,7 @@ def _categorical(
     """A value that is not in `counts` is missing."""
     commonest = sorted(counts, key=lambda level: (-counts[level], level))
     shown = commonest if len(counts) <= MOST_LEVELS else commonest[: MOST_LEVELS - 1]
-    shown = sorted(shown, key=lambda level: (float(level) if _NUMBER.fullmatch(level) else np.inf, level))
+    shown = sorted(shown, key=lambda level: (float(level) if NUMBER.fullmatch(level) else np.inf, level))
     codes = dict.fromkeys(counts, len(shown)) | {level: code for code, level in enumerate(shown)}
     coded = np.array([codes.get(text, -1) for text in column.tolist()])
     return CategoricalCovariate(

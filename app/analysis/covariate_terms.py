@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.baseline import _NO_NUMBER, _NUMBER
+from app.analysis.baseline import NO_NUMBER, NUMBER
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
 from app.analysis.plan_covariates import SQUARED, CovariateTestPlan
@@ -58,10 +58,10 @@ def read_term(plan: Plan, test: CovariateTestPlan, cohort: Cohort, chosen: Flags
     column = name.removesuffix(SQUARED).strip() if is_squared else name
     if is_squared:
         texts = _texts(cohort, chosen, column)
-    given = {text for text in texts if text.casefold() not in {"", *_NO_NUMBER}}
+    given = {text for text in texts if text.casefold() not in {"", *NO_NUMBER}}
     if not given:
         raise UntestableError(f"No patient in this test has a value of {column}.")
-    numbers = {text: float(text) for text in given if _NUMBER.fullmatch(text)}
+    numbers = {text: float(text) for text in given if NUMBER.fullmatch(text)}
     is_category = name_key(name) in map(name_key, ("arm", "site", *plan.strata, *test.categorical))
     has_mostly_numbers = 2 * sum(text in numbers for text in texts) > sum(text in given for text in texts)
     if is_category or not (has_mostly_numbers or is_squared):

@@ -65,7 +65,9 @@ def entry_periods(plan: Plan, cohort: Cohort) -> EntryPeriods | None:
                 interval=fit.interval() if fit else None,
             )
         )
-    return EntryPeriods(periods, cox_heterogeneity(tables), baseline(cohort.records, groups, plan.strata))
+    return EntryPeriods(
+        periods, cox_heterogeneity(tables), baseline(cohort.records, groups, plan.strata, plan.baseline)
+    )
 
 
 def _thirds(entry: Dates) -> list[Flags]:

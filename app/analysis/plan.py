@@ -40,6 +40,8 @@ class Plan(PlanPart):
     endpoint: Name = "primary"
     follow_up_unit: Literal["days", "months"] = "days"
     strata: Annotated[list[Name], Field(max_length=10)] = Field(default_factory=list)
+    # The covariates of the closed report's baseline tables and subgroups; all of them, if none is named.
+    baseline: Annotated[list[Name], Field(max_length=30)] = Field(default_factory=list)
     statistic: Statistic = Statistic()
     boundary: Boundary
     covariate_tests: Annotated[list[CovariateTestPlan], Field(max_length=MOST_TESTS)] = Field(
@@ -110,10 +112,23 @@ class Plan(PlanPart):
         return self.boundary.max_events if isinstance(self.boundary, Clocked) else None
 
 
-class PlanError(InvalidInputError):
-    def __init__(self, problems: Sequence[tuple[str, str]]) -> None:
+class FieldsError(InvalidInputError):
+    """Pairs of a field and what is wrong with it."""
+
+    def __init__(self, what: str, problems: Sequence[tuple[str, str]]) -> None:
         self.problems = list(problems)
-        super().__init__("The plan is not valid. " + "; ".join(f"{field}: {why}" for field, why in problems))
+        super().__init__(
+            f"The {what} is not valid. " + "; ".join(f"{field}: {why}" for field, why in problems)
+        )
+
+
+class PlanError(FieldsError):
+    def __init__(self, problems: Sequence[tuple[str, str]]) -> None:
+        super().__init__("plan", problems)
+
+
+def field_problems(error: ValidationError, what: str) -> list[tuple[str, str]]:
+    return [_problem(details, what) for details in error.errors()]
 
 
 def parse_plan(fields: object) -> Plan:
@@ -121,10 +136,10 @@ def parse_plan(fields: object) -> Plan:
     try:
         return Plan.model_validate(fields)
     except ValidationError as error:
-        raise PlanError([_problem(details) for details in error.errors()]) from None
+        raise PlanError(field_problems(error, "plan")) from None
 
 
-def _problem(details: ErrorDetails) -> tuple[str, str]:
+def _problem(details: ErrorDetails, what: str) -> tuple[str, str]:
     path = [str(step) for step in details["loc"]]
     if path[:1] == ["boundary"]:
         del path[1:2]  # pydantic puts the method's name here
@@ -134,7 +149,7 @@ def _problem(details: ErrorDetails) -> tuple[str, str]:
         case "plan":
             path.append(context["field"])
         case "extra_forbidden":
-            reason = "is not a field of a plan"
+            reason = f"is not a field of a {what}"
         case "missing":
             reason = "is required"
         case "model_type" | "model_attributes_type":
@@ -143,4 +158,4 @@ def _problem(details: ErrorDetails) -> tuple[str, str]:
             path, reason = [*path, "method"], "is required"
         case "union_tag_invalid":
             path, reason = [*path, "method"], f"must be one of {context['expected_tags']}"
-    return ".".join(path) or "plan", reason
+    return ".".join(path) or what, reason

@@ -35,7 +35,7 @@ def subgroups(plan: Plan, cohort: Cohort) -> list[Factor]:
     """The strata first. A measurement is split at its median; text with many values is left out."""
     everyone = np.ones(len(cohort.records), dtype=np.bool_)
     strata = set(map(name_key, plan.strata))
-    covariates = baseline(cohort.records, [everyone], plan.strata).covariates
+    covariates = baseline(cohort.records, [everyone], plan.strata, plan.baseline).covariates
     factors: list[Factor] = []
     for covariate in sorted(covariates, key=lambda covariate: name_key(covariate.name) not in strata):
         column = cohort.records.column(covariate.name)

@@ -17,6 +17,9 @@ _COMPARISON = [
     PlanField("arms.control", "Control arm", "As it is written in the data.", required=True),
     PlanField("arms.ignore", "Other arms", "Left out of the comparison. One on each line.", "names"),
     PlanField("strata", "Strata", "Columns of the data, such as site. One on each line.", "names"),
+    PlanField(
+        "baseline", "Baseline and subgroups", "Columns to report, one on each line. Empty for all.", "names"
+    ),
     PlanField("endpoint", "Endpoint", "Records that name no endpoint belong to this one.", initial="primary"),
     PlanField(
         "follow_up_unit", "Follow-up is counted in", options={"days": "Days", "months": "Whole months"}

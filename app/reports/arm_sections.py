@@ -20,6 +20,7 @@ from app.reports.ratio_words import ratio_with_interval
 from app.stats.rank import rank_statistic
 
 _MOST_ENDPOINTS = 8
+_LONGEST_UNFOLDED = 25
 _NO_PATIENTS = Text("No patient had entered by the cut-off.")
 
 
@@ -32,12 +33,16 @@ def patient_sections(plan: Plan, cohort: Cohort, subjects: Subjects) -> list[Sec
     if counts := disposition(subjects, groups, cohort.cutoff):
         status = count_table("disposition", "Status at the cut-off", counts, arms, groups.sizes)
     at_entry: Block = Text("The records hold no baseline covariates.")
-    covariates = baseline(cohort.records, [cohort.treated, ~cohort.treated], plan.strata).covariates
+    covariates = baseline(
+        cohort.records, [cohort.treated, ~cohort.treated], plan.strata, plan.baseline
+    ).covariates
     if columns := baseline_columns(covariates, arms, groups.sizes):
         at_entry = Table("baseline", "Baseline by arm", columns)
+        if len(columns[0].cells) > _LONGEST_UNFOLDED:
+            at_entry = More(f"{numbers.counted(len(covariates), 'covariate')}, by arm", [at_entry])
     return [
-        Section("disposition", "Disposition", [status], half=len(counts) > 0),
-        Section("baseline", "Baseline", [at_entry], half=len(counts) > 0),
+        Section("disposition", "Disposition", [status]),
+        Section("baseline", "Baseline", [at_entry]),
     ]
 
 
@@ -132,6 +137,10 @@ def subgroups_section(plan: Plan, cohort: Cohort) -> Section:
         Column("p for a difference", ["" if p is None else numbers.probability(p) for *_, p in rows]),
     ]
     note = "Subgroups differ by chance alone. A measurement is split at its median; intervals are 95%."
+    if not plan.baseline:
+        note += (
+            " The plan names none, so the first covariates sent are shown: mind that they are all baseline."
+        )
     blocks: list[Block] = [
         Chart(figure, "taller" if len(rows) > 16 else "tall" if len(rows) > 6 else "short"),
         Text(note, "note"),

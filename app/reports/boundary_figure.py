@@ -113,11 +113,12 @@ def _figure(
             )
         )
     y_title = "Score S" if view.on_score_scale else "z = S/√V"
+    name = plan.arms.treatment if len(plan.arms.treatment) <= 14 else "treatment"
     described = " ".join(_hover(look).replace("\n", ". ") + "." for look, _ in seen)
     return Figure(
         f"{y_title} against its boundaries. {described}".strip(),
         Axis(view.x_title, limits, view.x_kind),
-        Axis(f"{y_title} (up favours {plan.arms.treatment})", (-reach, reach)),
+        Axis(f"{y_title} (up favours {name})", (-reach, reach)),
         layers,
     )
 

@@ -129,4 +129,4 @@ class Figure:
 
 def shortened(name: str) -> str:
     """An arm's name for a margin. Its end is kept, since that is where two doses differ."""
-    return name if len(name) <= 14 else f"{name[:8]}…{name[-5:]}"
+    return name if len(name) <= 22 else f"{name[:9]}…{name[-12:]}"

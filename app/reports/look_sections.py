@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from app.analysis.counts import ANY
+from app.analysis.counts import DEATHS, SERIOUS
 from app.analysis.plan import Plan
 from app.analysis.result import LookResult
 from app.reports import numbers
 from app.reports.closed_report import ClosedReport
 from app.reports.document import Block, Chart, Fact, Facts, More, Section, Table, Text
+from app.reports.look_table import Column, look_columns
 from app.reports.ratio_words import ratio
 from app.reports.safety_sections import ArmSafety
 
@@ -35,26 +36,21 @@ def changes_section(looks: Sequence[LookResult], safety: Sequence[ArmSafety | No
     """`safety` is that of the last look and of the one before it, in order."""
     if len(looks) == 1:
         return Section("changes", "Since the last look", [Text("This is the first look.")])
-    before, now = looks[-2:]
-    changes = [
-        f"patients {before.patients:,} to {now.patients:,}",
-        f"events {before.events:,} to {now.events:,}",
+    both = looks[-2:]
+    headings = ("Look", "Cut-off", "Patients", "Events", "z")
+    columns = [column for column in look_columns(both) if column.heading in headings]
+    estimates = [ratio(look.hazard_ratio.estimate) if look.hazard_ratio else numbers.MISSING for look in both]
+    columns.append(Column("Hazard ratio", estimates))
+    totals = [
+        {count.label: sum(count.patients) for count in each.counts.overview} if each else {}
+        for each in safety
     ]
-    if before.z is not None and now.z is not None:
-        changes.append(f"z {numbers.decimal(before.z)} to {numbers.decimal(now.z)}")
-    if before.hazard_ratio and now.hazard_ratio:
-        changes.append(
-            f"hazard ratio {ratio(before.hazard_ratio.estimate)} to {ratio(now.hazard_ratio.estimate)}"
-        )
-    if (then := safety[0]) and (latest := safety[-1]):
-        totals = {count.label: sum(count.patients) for count in then.counts.overview}
-        changes += [
-            f"{count.label.lower()} {totals[count.label]:,} to {sum(count.patients):,} patients"
-            for count in latest.counts.overview
-            if count.label != ANY and count.label in totals
-        ]
-    text = f"Since look {before.number} ({numbers.day(before.cutoff)}): {'; '.join(changes)}."
-    return Section("changes", "Since the last look", [Text(text)])
+    columns += [
+        Column(label, [f"{total[label]:,}" if label in total else numbers.MISSING for total in totals])
+        for label in (DEATHS, SERIOUS)
+        if label in totals[-1]
+    ]
+    return Section("changes", "Since the last look", [Table("changes", "Since the last look", columns)])
 
 
 def monitoring_sections(plan: Plan, report: ClosedReport) -> list[Section]:

@@ -60,10 +60,11 @@ def to_plotly(figure: Figure) -> Json:
             traces.append({**trace, "x": _values(layer.x), "y": _values(layer.y)})
             in_legend.add(name)
     rows = len(figure.at_risk) + 1 if figure.at_risk else 0
+    left = max([130, *(40 + 8 * len(shortened(row.name)) for row in figure.at_risk)]) if rows else 62
     layout = {
         **axes,
         "annotations": annotations,
-        "margin": {"l": 130 if rows else 62, "r": 24, "t": 8, "b": _AXIS_HEIGHT + _ROW_HEIGHT * rows},
+        "margin": {"l": left, "r": 24, "t": 8, "b": _AXIS_HEIGHT + _ROW_HEIGHT * rows},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
         "showlegend": len(in_legend) > 1,
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},

@@ -91,8 +91,9 @@ def safety_signals(found: ArmSafety | None) -> Section:
     facts = [_fact(found, count) for count in (*found.counts.overview, *signals) if count.label != ANY]
     note = "The terms shown differ most clearly between the arms. Among many terms, some differ by chance."
     note = note if signals else "No single term's 95% interval leaves out no difference."
+    arms = Text(f"Patients on {found.plan.arms.treatment} against those on {found.plan.arms.control}.")
     return Section(
-        "signals", "Main safety signals", [Facts(facts, stressed=True), Text(note, "note")], half=True
+        "signals", "Main safety signals", [arms, Facts(facts, stressed=True), Text(note, "note")], half=True
     )
 
 
@@ -170,13 +171,10 @@ def _with_interval(found: ArmSafety, count: Count) -> str:
 
 
 def _fact(found: ArmSafety, count: Count) -> Fact:
-    arms = found.plan.arms
     treated, control = (
         f"{cases:,} ({cases / size:.1%})" for cases, size in zip(count.patients, found.sizes, strict=True)
     )
-    explanation = (
-        f"{arms.treatment} against {arms.control}: a difference of {_with_interval(found, count)} points."
-    )
+    explanation = f"Difference {_with_interval(found, count)} points."
     return Fact(short_label(count.label), f"{treated} against {control}", explanation)
 
 

@@ -84,15 +84,17 @@
   if section.title != "" {
     heading(section.title + if section.tag != "" { " (" + lower(section.tag) + ")" } else { "" })
   }
-  for item in section.blocks {
+  for (index, item) in section.blocks.enumerate() {
+    // A chart keeps its note on the same page.
+    let has-note = section.blocks.at(index + 1, default: (:)).at("style", default: "") == "note"
     if item.kind == "text" { draw-text(item) }
     else if item.kind == "table" { draw-table(item) }
     else if item.kind == "facts" { draw-facts(item) }
-    else { image(bytes(item.svg), format: "svg", width: 100%, alt: item.description) }
+    else { block(sticky: has-note, image(bytes(item.svg), format: "svg", width: 100%, alt: item.description)) }
   }
 }
 
-#block(text(size: 13pt, weight: "bold", breakable(report.title)))
+#block(below: 1.3em, text(size: 13pt, weight: "bold", breakable(report.title)))
 #for section in report.summary { draw-section(section) }
 #if report.closed { pagebreak() }
 #for section in report.body { draw-section(section) }

@@ -45,7 +45,7 @@ write_json(list(
   source = paste(sapply(c("survival", "rpact", "mvtnorm"), \(p) paste(p, packageVersion(p))), collapse = ", "),
   tied = as.list(tied),
   survdiff = list(survdiff_of(0, FALSE), survdiff_of(1, FALSE), survdiff_of(0, TRUE), survdiff_of(2.5, TRUE)),
-  treated_curve = list(time = curve$time, survival = curve$surv, at_risk = curve$n.risk),
+  treated_curve = list(time = curve$time, survival = curve$surv, at_risk = curve$n.risk, error = curve$std.err),
   spending = list(
     spending_of("obrien_fleming", "asOF", uneven, 1), spending_of("pocock", "asP", uneven, 2),
     spending_of("power", "asKD", uneven, 2, 3), spending_of("hwang_shih_decani", "asHSD", uneven, 1, 1),
