@@ -1,20 +1,34 @@
 # The settings are explained in docs/operating.md.
+x-lookout: &lookout
+  build: .
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 30s
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  environment:
+    LOOKOUT_DATABASE_URL: postgresql://postgres:${POSTGRES_PASSWORD:?set it in .env to a long random string of letters and digits}@postgres/lookout
+    LOOKOUT_BASE_URL: ${LOOKOUT_BASE_URL:-http://localhost:8000}
+    LOOKOUT_REDCAP_HOSTS: ${LOOKOUT_REDCAP_HOSTS:-}
+    LOOKOUT_SECRET_KEY: ${LOOKOUT_SECRET_KEY:-}
+  volumes:
+    - data:/data
+  depends_on:
+    postgres:
+      condition: service_healthy
+
 services:
   server:
-    build: .
-    init: true
-    restart: unless-stopped
-    stop_grace_period: 30s
-    cap_drop: [ALL]
-    security_opt: ["no-new-privileges:true"]
-    environment:
-      LOOKOUT_DATABASE_URL: postgresql://postgres:${POSTGRES_PASSWORD:?set it in .env to a long random string of letters and digits}@postgres/lookout
-      LOOKOUT_BASE_URL: ${LOOKOUT_BASE_URL:-http://localhost:8000}
+    <<: *lookout
+    command: [lookout, serve, --host, 0.0.0.0, --port, "8000", --no-worker]
     ports:
       - "127.0.0.1:8000:8000"
-    depends_on:
-      postgres:
-        condition: service_healthy
+
+  worker:
+    <<: *lookout
+    command: [lookout, worker]
+    healthcheck:
+      disable: true
 
   postgres:
     image: postgres:18
@@ -39,4 +53,5 @@ services:
       start_period: 60s
 
 volumes:
+  data:
   database:

@@ -19,6 +19,7 @@ BLINDED_PRIVILEGES = {
     "trial": "SELECT, INSERT, UPDATE (title)",  # Locking a row takes the right to update a column.
     "plan_version": "SELECT, INSERT",
     "feed": "SELECT",
+    "redcap_connection": "SELECT, UPDATE, DELETE",
     "batch": "SELECT, INSERT",
     "record_version": "SELECT, INSERT",
     "subject_version": "SELECT, INSERT",
@@ -34,6 +35,8 @@ BLINDED_PRIVILEGES = {
 UNBLINDED_PRIVILEGES = {
     "feed": "INSERT, UPDATE (revoked_at)",
     "released_look": "INSERT",
+    "redcap_connection": "INSERT",
+    "closed.redcap_setup": "SELECT, INSERT",
     "closed.allocation_version": "SELECT, INSERT",
     "closed.allocation_conflict": "SELECT",
     "closed.covariate_version": "SELECT",

@@ -25,7 +25,7 @@ def store(page):
 
 def fill(page, values):
     for label, value in values.items():
-        page.get_by_label(re.compile(f"^{label}")).first.fill(value)
+        page.get_by_label(re.compile(f"^{label}")).filter(visible=True).first.fill(value)
 
 
 def tab(page, name):

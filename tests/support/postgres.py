@@ -53,4 +53,5 @@ def rows_restored(owner):
             for table in filter(rows.get, tables):
                 with cursor.copy(f"COPY {table} FROM STDIN") as copy:
                     copy.write(rows[table])
+            owner.execute("DELETE FROM jobs.procrastinate_events")  # Putting a job back makes one.
             cursor.executemany("SELECT setval(%s, %s, %s)", sequences)
