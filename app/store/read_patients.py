@@ -8,8 +8,8 @@ from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from app.analysis.patients import AdverseEvents, Subjects
-from app.analysis.records import texts
-from app.store.frozen import Patients
+from app.analysis.records import Records, texts
+from app.store.frozen import OpenData, Patients
 from app.store.read_records import columns_of, current_arms, open_records, subject_covariates
 
 _SUBJECTS = """
@@ -78,6 +78,31 @@ def open_adverse_events(session: Session, trial_id: int) -> AdverseEvents:
 def open_covariate_names(session: Session, trial_id: int) -> list[str]:
     names = session.scalars(text("SELECT name FROM open_covariate WHERE trial_id = :id"), {"id": trial_id})
     return sorted(names)
+
+
+def open_data(session: Session, trial_id: int) -> OpenData:
+    return OpenData(
+        records_with_open_covariates(session, trial_id),
+        open_subjects(session, trial_id),
+        open_adverse_events(session, trial_id),
+    )
+
+
+def records_with_open_covariates(session: Session, trial_id: int) -> Records:
+    """A covariate that a record lacks is its subject's."""
+    records = open_records(session, trial_id)
+    values: dict[str, dict[tuple[str, str], str]] = {
+        name: {} for name in open_covariate_names(session, trial_id)
+    }
+    keys = list(zip(records.endpoint.tolist(), records.subject.tolist(), strict=True))
+    for whose in {"", *records.endpoint.tolist()} if values else ():
+        for subject, name, value in zip(*columns_of(session, _OPEN_VALUES, trial_id, whose), strict=True):
+            values.setdefault(name, {})[whose, subject] = value
+    covariates = {
+        name: texts(held.get(key) or held.get(("", key[1]), "") for key in keys)
+        for name, held in values.items()
+    }
+    return replace(records, covariates=covariates)
 
 
 def open_covariate_counts(session: Session, trial_id: int, endpoint: str) -> dict[str, dict[str, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import repeat
 
 import numpy as np
 from pydantic import BaseModel
@@ -25,6 +26,7 @@ from app.trials.look_history import look_history, records_loader
 
 STALE_DAYS = 90
 _NAMED = 20
+_NAT = int(np.datetime64("NaT", "D").astype(np.int64))
 # Stricter than the warning on opening, since this one comes back at every look.
 _TRACKS_BELOW = 0.001
 
@@ -195,4 +197,5 @@ def _by_subject(subjects: Texts, dates: Dates) -> dict[str, int]:
 
 def _dates_of(subjects: Texts, days: dict[str, int]) -> Dates:
     """NaT, which compares as neither before nor after, for a subject with none."""
-    return np.array([days.get(subject) for subject in subjects.tolist()], dtype="datetime64[D]")
+    found = map(days.get, subjects.tolist(), repeat(_NAT)) if days else repeat(_NAT)
+    return np.fromiter(found, np.int64, len(subjects)).astype("datetime64[D]")

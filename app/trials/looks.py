@@ -22,6 +22,7 @@ from app.store.read_records import current_records, first_delivery, open_conflic
 from app.store.tables import ReleasedLook
 from app.trials.checks import run_checks
 from app.trials.look_history import look_history, past_looks, shown_result
+from app.trials.open_reports import frozen_open_data, publish_open
 from app.trials.open_view import OpenLook, pooled_counts
 
 
@@ -45,6 +46,7 @@ def request_look(
     patients = current_patients(session, trial.id)
     frozen_patients, patients_digest = freeze_patients(patients)
     pooled_patients, pooled_events = pooled_counts(session, trial, cutoff)
+    frozen_open, open_digest = frozen_open_data(session, trial)
     look = Look(
         trial_id=trial.id,
         number=result.number,
@@ -62,6 +64,8 @@ def request_look(
         data_warnings=data_warnings(session, trial),
         pooled_patients=pooled_patients,
         pooled_events=pooled_events,
+        frozen_open=frozen_open,
+        open_digest=open_digest,
         created_by=person(actor).id,
         created_at=clock.now(),
     )
@@ -100,6 +104,7 @@ def release_look(
         look_id=look.id, released=True, decided_by=person(actor).id, decided_at=released.released_at
     )
     session.add_all([released, decision])
+    publish_open(session, look, released.released_at)
     audit(session, actor, Action.LOOK_RELEASED, trial.id, look=look.id, number=number)
     return OpenLook.model_validate(released)
 

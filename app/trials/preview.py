@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -35,6 +36,8 @@ class Effect:
     counts: RecordCounts
     # Patients and events in the file, by endpoint.
     endpoints: dict[str, tuple[int, int]]
+    # The first and last entry and the last end, by which a misread date shows.
+    dates: tuple[date, date, date] | None
     created: list[str]
     updated: list[str]
     # Events, or for a file of subjects deaths, that are held now and would be no longer.
@@ -63,6 +66,7 @@ def store_with_effect(
         kind=delivery.kind,
         counts=written.counts,
         endpoints=_endpoints(rows) if isinstance(rows, Records) else {},
+        dates=_dates(rows) if isinstance(rows, Records) else None,
         created=[labels[position] for position in sorted(written.changes.created)],
         updated=[labels[position] for position in sorted(written.changes.updated)],
         vanishing=vanishing,
@@ -121,6 +125,10 @@ def _arm_changes(
     contrary = {subject for subject, arm in sent if arms.setdefault(subject, arm) != arm}
     patients = Counter(arm for _, arm in set(sent))
     return ArmChanges(dict(sorted(patients.items())), len(arms) - already, sorted(contrary))
+
+
+def _dates(records: Records) -> tuple[date, date, date]:
+    return records.entry_date.min().item(), records.entry_date.max().item(), records.end_date.max().item()
 
 
 def _endpoints(records: Records) -> dict[str, tuple[int, int]]:

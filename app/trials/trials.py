@@ -15,7 +15,7 @@ from app.access.trial import SLUG, Trial, find_trial, held_by, lock_trial
 from app.analysis.plan import Plan
 from app.errors import ConflictError
 from app.store import clock
-from app.store.read_records import current_records
+from app.store.read_records import current_arms
 from app.store.tables import Membership, PlanVersion, TrialRow
 from app.trials.look_history import look_history
 
@@ -98,6 +98,6 @@ def _add_plan(session: Session, author: Person, trial_id: int, version: int, pla
 
 def _require_held_names(session: Session, trial: Trial, plan: Plan) -> None:
     """Allocations are stored by the arm's name, so renaming an arm would strand its patients."""
-    held = set(current_records(session, trial.id).arm.tolist())
-    if lost := held - {"", plan.arms.treatment, plan.arms.control, *plan.arms.ignore}:
+    held = set(current_arms(session, trial.id).values())
+    if lost := held - {plan.arms.treatment, plan.arms.control, *plan.arms.ignore}:
         raise ConflictError(f"Patients are allocated to {', '.join(sorted(lost))}, which the plan must name.")
