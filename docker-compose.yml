@@ -11,6 +11,8 @@ x-lookout: &lookout
     LOOKOUT_BASE_URL: ${LOOKOUT_BASE_URL:-http://localhost:8000}
     LOOKOUT_REDCAP_HOSTS: ${LOOKOUT_REDCAP_HOSTS:-}
     LOOKOUT_SECRET_KEY: ${LOOKOUT_SECRET_KEY:-}
+    LOOKOUT_SMTP_URL: ${LOOKOUT_SMTP_URL:-}
+    LOOKOUT_MAIL_FROM: ${LOOKOUT_MAIL_FROM:-}
   volumes:
     - data:/data
   depends_on:

@@ -1,14 +1,17 @@
 """What the operator sets in the environment."""
 
+import re
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.mail_server import mail_server_of
 from app.origins import Origin, origin_of_entry
 
 _MIN_KEY_LENGTH = 32
+_SENDER = re.compile(r"[\w.+-]+@[\w.-]+", re.ASCII)
 
 
 class Settings(BaseSettings):
@@ -22,6 +25,23 @@ class Settings(BaseSettings):
     redcap_hosts: Annotated[frozenset[Origin], NoDecode] = frozenset()
     # Encrypts stored tokens, in place of the key in the data folder.
     secret_key: SecretStr | None = None
+    # Without a server, no mail is sent.
+    smtp_url: SecretStr | None = None
+    mail_from: str | None = Field(default=None, validate_default=True)
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _names_a_server(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None:
+            mail_server_of(url.get_secret_value())
+        return url
+
+    @field_validator("mail_from")
+    @classmethod
+    def _is_a_sender(cls, sender: str | None, others: ValidationInfo) -> str | None:
+        if (sender or others.data.get("smtp_url")) and not _SENDER.fullmatch(sender or ""):
+            raise ValueError("must be the address that mail comes from, such as lookout@example.org")
+        return sender
 
     @field_validator("redcap_hosts", mode="before")
     @classmethod

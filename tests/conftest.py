@@ -21,6 +21,7 @@ def _test_environment():
         # No test may reach the database of whoever runs it.
         patch.delenv("LOOKOUT_DATABASE_URL", raising=False)
         patch.delenv("LOOKOUT_BASE_URL", raising=False)
+        patch.delenv("LOOKOUT_SMTP_URL", raising=False)
         yield
 
 

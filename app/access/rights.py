@@ -26,14 +26,18 @@ class Right(Enum):
     REQUEST_LOOK = "request a look"
     ANALYSE_OVERRUN = "request an overrun analysis"
     RELEASE_LOOK = "release or discard a draft"
+    WRITE_COMMENTARY = "write the commentary on a draft"
+    EXPORT_LOOK = "export a look's data"
+    SIGN_RECOMMENDATION = "record or sign the committee's recommendation"
     CHANGE_PLAN = "change the plan"
     MANAGE_MEMBERS = "manage members"
     MANAGE_FEEDS = "manage feeds"
+    MANAGE_SCHEDULES = "manage schedules"
 
 
 RIGHTS: dict[Role, frozenset[Right]] = {
-    Role.STATISTICIAN: frozenset(Right),
-    Role.CHAIR: frozenset({Right.READ_OPEN, Right.READ_CLOSED}),
+    Role.STATISTICIAN: frozenset(Right) - {Right.SIGN_RECOMMENDATION},
+    Role.CHAIR: frozenset({Right.READ_OPEN, Right.READ_CLOSED, Right.SIGN_RECOMMENDATION}),
     Role.MEMBER: frozenset({Right.READ_OPEN, Right.READ_CLOSED}),
     Role.DATA_MANAGER: frozenset({Right.READ_OPEN, Right.SEND_RECORDS}),
     Role.BLINDED: frozenset({Right.READ_OPEN}),

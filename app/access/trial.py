@@ -39,6 +39,15 @@ def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
     if row is None or role is None:
         raise NotFoundError("There is no such trial, or you are not part of it.")
     set_role(session, unblinded=is_unblinded(role))
+    return _found(session, row, actor, role)
+
+
+def observe_trial(session: Session, actor: Actor, trial_id: int) -> Trial:
+    """For a job that works on open data with nobody's authority. It gives a blinded observer's rights."""
+    return _found(session, session.get_one(TrialRow, trial_id), actor, Role.BLINDED)
+
+
+def _found(session: Session, row: TrialRow, actor: Actor, role: Role) -> Trial:
     latest = session.scalars(
         select(PlanVersion)
         .where(PlanVersion.trial_id == row.id)

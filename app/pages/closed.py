@@ -11,6 +11,7 @@ from app.pages.render import Attempt, page, redirect
 from app.trials.closed_documents import closed_document, closed_pdf, download_document, patients_with_term
 from app.trials.closed_view import closed_view
 from app.trials.looks import discard_look, release_look
+from app.trials.schedules.schedules import recent_failures
 from app.web.cookies import Visitor, visitor_may
 from app.web.downloads import pdf_download, table_download
 from app.web.problems import Problem
@@ -86,8 +87,20 @@ def _closed_page(
     problem: Problem | None = None,
 ) -> Response:
     view = closed_view(session, visitor, trial)
+    failures = recent_failures(session, trial)
     if number is None and not view.looks:
-        return page(request, "trial/no_look.html", problem, trial=trial, view=view)
+        return page(
+            request, "trial/no_look.html", problem, trial=trial, view=view, schedule_failures=failures
+        )
     look = view.looks[-1] if number is None else view.look(number)
     document = closed_document(trial, view, look)
-    return page(request, "trial/closed.html", problem, trial=trial, view=view, look=look, document=document)
+    return page(
+        request,
+        "trial/closed.html",
+        problem,
+        trial=trial,
+        view=view,
+        look=look,
+        document=document,
+        schedule_failures=failures,
+    )

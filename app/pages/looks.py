@@ -15,6 +15,7 @@ from app.trials.checks import checks_now
 from app.trials.closed_view import closed_view
 from app.trials.looks import request_look
 from app.trials.overruns import request_overrun
+from app.trials.schedules.schedules import recent_failures
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
 from app.web.transaction import Transaction
@@ -78,6 +79,7 @@ def _form(
         overrun_cutoff=overrun_cutoff,
         summary=data_summary(session, visitor, trial),
         checks=[] if view.draft else checks_now(session, visitor, trial),
+        schedule_failures=recent_failures(session, trial),
         today=clock.today(),
         cutoff=cutoff,
         final=final,

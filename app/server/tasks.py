@@ -5,7 +5,12 @@ from importlib import import_module
 from app.jobs.tasks import TASKS, Task
 
 # Every module that defines a task.
-MODULES: tuple[str, ...] = ("app.trials.redcap.pulls", "app.trials.simulations")
+MODULES: tuple[str, ...] = (
+    "app.trials.notices",
+    "app.trials.redcap.pulls",
+    "app.trials.schedules.firing",
+    "app.trials.simulations",
+)
 
 
 def all_tasks() -> list[Task]:

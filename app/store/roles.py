@@ -28,6 +28,10 @@ BLINDED_PRIVILEGES = {
     "open_covariate": "SELECT",
     "open_covariate_value": "SELECT",
     "released_look": "SELECT",
+    "recommendation": "SELECT",
+    "schedule": "SELECT",
+    "firing": "SELECT, INSERT",
+    "open_report": "SELECT, INSERT",
     "simulation": "SELECT, INSERT, UPDATE (state, result)",
     "simulation_piece": "SELECT, INSERT",
 }
@@ -50,6 +54,12 @@ UNBLINDED_PRIVILEGES = {
     "closed.look": "SELECT, INSERT",
     "closed.look_decision": "SELECT, INSERT",
     "closed.overrun": "SELECT, INSERT",
+    "closed.commentary": "SELECT, INSERT",
+    "closed.recommendation_draft": "SELECT, INSERT",
+    "closed.signed_minutes": "SELECT, INSERT",
+    "recommendation": "INSERT",
+    "schedule": "INSERT, UPDATE (cancelled_at)",
+    "closed.draft_outcome": "SELECT, INSERT",
     "closed.audit_entry": "SELECT",
 }
 

@@ -22,6 +22,7 @@ from app.store.read_records import current_records, first_delivery, open_conflic
 from app.store.tables import ReleasedLook
 from app.trials.checks import run_checks
 from app.trials.look_history import look_history, past_looks, shown_result
+from app.trials.notices import announce_release
 from app.trials.open_reports import frozen_open_data, publish_open
 from app.trials.open_view import OpenLook, pooled_counts
 
@@ -106,6 +107,7 @@ def release_look(
     session.add_all([released, decision])
     publish_open(session, look, released.released_at)
     audit(session, actor, Action.LOOK_RELEASED, trial.id, look=look.id, number=number)
+    announce_release(session, trial.id)
     return OpenLook.model_validate(released)
 
 

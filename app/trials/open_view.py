@@ -103,6 +103,12 @@ def pooled_counts(session: Session, trial: Trial, cutoff: date) -> tuple[int, in
     return _total_by(cutoff, patients), _total_by(cutoff, events)
 
 
+def date_of_event(session: Session, trial: Trial, count: int) -> date | None:
+    """The first cut-off at which the open view shows this many events, if there is one yet."""
+    _, events = _totals(session, trial)
+    return next((point.date for point in events if point.total >= count), None)
+
+
 def _totals(session: Session, trial: Trial) -> tuple[list[Total], list[Total]]:
     with blinded(session):
         rows = session.execute(

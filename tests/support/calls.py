@@ -146,6 +146,12 @@ CALLS = {
     "GET /trials/{slug}/people": Call(),
     "POST /trials/{slug}/people": form(email="new@example.org", role="member"),
     "POST /trials/{slug}/people/remove": form(303, email=email_of("member")),
+    "POST /api/v1/trials/{slug}/schedules": Call({"json": {"makes": "draft", "events": [30]}}, status=201),
+    "GET /api/v1/trials/{slug}/schedules": Call(),
+    "DELETE /api/v1/trials/{slug}/schedules/{schedule_id}": Call(status=204),
+    "GET /trials/{slug}/schedules": Call(),
+    "POST /trials/{slug}/schedules": form(303, makes="snapshot", when="events", events="30"),
+    "POST /trials/{slug}/schedules/{schedule_id}/cancel": form(303),
     "GET /trials/{slug}/feeds": Call(),
     "GET /trials/{slug}/redcap": Call(prepare=pretend_connected),
     # No host is allowed here, so the statistician is told so.
@@ -229,6 +235,7 @@ def stage(world, arms=None, plan=PLAN):
         simulation_id = start_simulation(session, actor, parse_plan(PLAN), SCENARIO, trials=10, seed=1)
         cancel_simulation(session, actor, simulation_id)
     return {
+        "schedule_id": world.schedule(makes="draft", events=[1000])["id"],
         "simulation_id": simulation_id,
         "batch_id": batch_id,
         "slug": SLUG,

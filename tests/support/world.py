@@ -79,6 +79,9 @@ class World:
         self.api("statistician", "POST", f"{TRIAL}/looks/{result['number']}/release").raise_for_status()
         return result
 
+    def schedule(self, who="statistician", **rule):
+        return self.api(who, "POST", f"{TRIAL}/schedules", json=rule).raise_for_status().json()
+
     @contextmanager
     def acting(self, who, slug=SLUG):
         """The first three arguments of a use case, in a transaction of their own."""

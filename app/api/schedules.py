@@ -1,0 +1,35 @@
+"""A trial's schedules."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.trials.schedules import schedules
+from app.trials.schedules.rule import Rule
+from app.web.bearer import Caller, caller_may
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/schedules", tags=["Schedules"])
+ManagedTrial = Annotated[Trial, caller_may(Right.MANAGE_SCHEDULES)]
+
+
+@router.post("", status_code=201)
+def create_schedule(
+    session: Transaction, actor: Caller, trial: ManagedTrial, body: Rule
+) -> schedules.Schedule:
+    """It makes snapshots, or drafts in the caller's name. It never releases a look."""
+    return schedules.create_schedule(session, actor, trial, body)
+
+
+@router.get("")
+def list_schedules(session: Transaction, actor: Caller, trial: ManagedTrial) -> list[schedules.Schedule]:
+    """Each with its next firing and its past ones. The reading is audited."""
+    return schedules.list_schedules(session, actor, trial)
+
+
+@router.delete("/{schedule_id}", status_code=204)
+def cancel_schedule(session: Transaction, actor: Caller, trial: ManagedTrial, schedule_id: int) -> None:
+    """It fires no more, and stays on the list."""
+    schedules.cancel_schedule(session, actor, trial, schedule_id)

@@ -1,0 +1,68 @@
+"""Mail that says there is something to read. It is written as the blinded role, and holds only a link.
+
+Each recipient has a job of their own, so that one who cannot be reached causes no repeats for the rest.
+"""
+
+from collections.abc import Collection
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.access.rights import MEMBER_ROLES, Role
+from app.jobs.mail import send_mail
+from app.jobs.queue import defer
+from app.jobs.tasks import Context, task
+from app.store.address import last_address
+from app.store.tables import Account, Membership, TrialRow
+
+# The waits between them add up to nearly four hours.
+_ATTEMPTS = 9
+_STATISTICIANS = (Role.STATISTICIAN,)
+
+
+def announce_release(session: Session, trial_id: int) -> None:
+    for account_id in _members(session, trial_id, MEMBER_ROLES):
+        defer(session, mail_release, trial_id=trial_id, account_id=account_id)
+
+
+def announce_firing(session: Session, trial_id: int, report_id: int | None) -> None:
+    """A draft and a failure get the same words: mail is not closed, whoever it is for."""
+    for account_id in _members(session, trial_id, _STATISTICIANS):
+        if report_id is None:
+            defer(session, mail_firing, trial_id=trial_id, account_id=account_id)
+        else:
+            defer(session, mail_snapshot, trial_id=trial_id, account_id=account_id, report_id=report_id)
+
+
+@task("mail.release", attempts=_ATTEMPTS)
+def mail_release(context: Context, trial_id: int, account_id: int) -> None:
+    _mail(context, trial_id, account_id, MEMBER_ROLES, "A look has been released", "")
+
+
+@task("mail.firing", attempts=_ATTEMPTS)
+def mail_firing(context: Context, trial_id: int, account_id: int) -> None:
+    _mail(context, trial_id, account_id, _STATISTICIANS, "A schedule needs your attention", "/schedules")
+
+
+@task("mail.snapshot", attempts=_ATTEMPTS)
+def mail_snapshot(context: Context, trial_id: int, account_id: int, report_id: int) -> None:
+    _mail(context, trial_id, account_id, _STATISTICIANS, "A snapshot is ready", f"/reports/{report_id}")
+
+
+def _members(session: Session, trial_id: int, roles: Collection[Role]) -> list[int]:
+    held = select(Membership.account_id).where(Membership.trial_id == trial_id, Membership.role.in_(roles))
+    return sorted(session.scalars(held))
+
+
+def _mail(
+    context: Context, trial_id: int, account_id: int, roles: Collection[Role], news: str, path: str
+) -> None:
+    if context.settings.smtp_url is None:
+        return
+    with context.database.transaction() as session:
+        if account_id not in _members(session, trial_id, roles):
+            return
+        email, slug = session.get_one(Account, account_id).email, session.get_one(TrialRow, trial_id).slug
+        site = context.settings.base_url or last_address(session) or ""
+    text = f"{news}. Sign in to read more:\n\n{site}/trials/{slug}{path}\n"
+    send_mail(context.settings, email, f"[{slug}] {news}", text)

@@ -1,0 +1,1 @@
+"""Schedules that make snapshots and draft looks."""
