@@ -11,6 +11,7 @@ from tests.support.calls import CALLS, is_api, make_call, routes_of, stage
 from tests.support.cast import EVERYONE
 
 STATISTICIAN = {"statistician"}
+CHAIR = {"chair"}
 UPLOADERS = {"statistician", "data_manager"}
 UNBLINDED = {"statistician", "chair", "member"}
 MEMBERS = UNBLINDED | {"data_manager", "blinded"}
@@ -79,6 +80,12 @@ ALLOWED = {
     "POST /trials/{slug}/looks": STATISTICIAN,
     "POST /trials/{slug}/looks/{number}/release": STATISTICIAN,
     "POST /trials/{slug}/looks/{number}/discard": STATISTICIAN,
+    "POST /trials/{slug}/looks/{number}/commentary": STATISTICIAN,
+    "GET /trials/{slug}/looks/{number}/export.zip": STATISTICIAN,
+    "GET /trials/{slug}/looks/{number}/recommendation": CHAIR,
+    "POST /trials/{slug}/looks/{number}/recommendation": CHAIR,
+    "POST /trials/{slug}/looks/{number}/recommendation/sign": CHAIR,
+    "GET /api/v1/trials/{slug}/recommendations": MEMBERS,
     "POST /trials/{slug}/overruns": STATISTICIAN,
     "GET /trials/{slug}/data/files/{batch_id}": STATISTICIAN,
     "POST /trials/{slug}/data/covariates/open": STATISTICIAN,

@@ -9,8 +9,11 @@ import pytest
 
 from app.access import credentials
 from app.store import clock
+from app.trials.schedules.firing import fire_due
 from tests.support.calls import CALLS, make_call, routes_of, stage
 from tests.support.cast import PLAN
+from tests.support.jobs import run_jobs, waiting_jobs
+from tests.support.mail import mailing
 from tests.support.world import TRIAL, cgd_rows
 
 BLINDED = ("blinded", "data_manager", "feed", "other_feed", "outsider", "admin", "anonymous")
@@ -100,9 +103,29 @@ def test_all_that_the_blinded_role_can_read_is_the_same(worlds):
         assert shown[0] == shown[1] != [], view
 
 
+def test_schedules_leave_the_same_open_rows_jobs_pages_and_mail(worlds):
+    def fire(original, usual):
+        with original.undone() as world, same_time_and_chance("fire"), mailing(world) as inbox:
+            # Where the trial goes on this clears the way for a draft; where it has ended nothing can.
+            world.api("statistician", "POST", f"{TRIAL}/looks/2/release")
+            world.api("statistician", "POST", f"{TRIAL}/looks/3/discard", json={"reason": "Too early"})
+            world.schedule(makes="draft", dates=["1989-08-01"])
+            world.schedule(makes="snapshot", dates=["1989-08-02"])
+            assert fire_due(world.app.state.context) == 2
+            rows, jobs = world.dump("public"), waiting_jobs(world)
+            run_jobs(world)
+            assert len(inbox) >= 7
+            pages = [seen(world, usual, route, ["blinded"]) for route in READS if route.endswith("{slug}")]
+            return world.sql("SELECT failure IS NULL FROM closed.draft_outcome"), (rows, jobs, pages, inbox)
+
+    (first_made, first), (second_made, second) = fire(*worlds[0]), fire(*worlds[1])
+    assert first_made != second_made
+    assert first == second
+
+
 def test_the_open_view_is_the_same_for_every_member(worlds):
     members = ("statistician", "chair", "member", "data_manager", "blinded")
-    for path in (TRIAL, f"{TRIAL}/looks", f"{TRIAL}/looks/1"):
+    for path in (TRIAL, f"{TRIAL}/looks", f"{TRIAL}/looks/1", f"{TRIAL}/recommendations"):
         views = {
             world.api(who, "GET", path).raise_for_status().content for world, _ in worlds for who in members
         }

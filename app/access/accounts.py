@@ -47,6 +47,13 @@ def change_password(
     audit(session, actor, Action.PASSWORD_CHANGED)
 
 
+def confirm_password(session: Session, actor: Person, password: str) -> None:
+    """For a signature, being signed in is not enough."""
+    account = lock_account(session, actor.email)
+    if account is None or not password_matches(account.password_hash, password):
+        raise FieldError("password", "is wrong")
+
+
 def forget_password(session: Session, account: Account) -> None:
     """Take away the password and everything that was obtained with it."""
     account.password_hash = None

@@ -5,6 +5,10 @@ import re
 from app.errors import InvalidInputError
 
 _EMAIL = re.compile(r"[^\s@<>,;:/\\\"]+@[^\s@<>,;:/\\\"]+")
+# Controls but for tab and newline, what no encoding holds, and marks that reorder the text around them.
+_UNFIT_FOR_PROSE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
+_LINE_BREAK = re.compile(r"\r\n?|[\v\f\x85\u2028\u2029]")
+MAX_PROSE_LENGTH = 30_000
 
 
 class FieldError(InvalidInputError):
@@ -23,6 +27,19 @@ def checked_text(field: str, value: str, max_length: int = 200) -> str:
         raise FieldError(field, f"must be at most {max_length} characters long")
     if not value.isprintable():
         raise FieldError(field, "must not hold control characters")
+    return value
+
+
+def checked_prose(field: str, value: str, *, required: bool = False) -> str:
+    """Paragraphs, perhaps pasted from a word processor."""
+    value = _LINE_BREAK.sub("\n", value).strip()
+    if required and not value:
+        raise FieldError(field, "must not be empty")
+    if len(value) > MAX_PROSE_LENGTH:
+        raise FieldError(field, f"must be at most {MAX_PROSE_LENGTH:,} characters long")
+    if unfit := _UNFIT_FOR_PROSE.search(value):
+        line = value.count("\n", 0, unfit.start()) + 1
+        raise FieldError(field, f"must not hold control characters: line {line} has one")
     return value
 
 

@@ -7,10 +7,12 @@ from fastapi import APIRouter, Request, Response
 from app.access.rights import Right, is_unblinded
 from app.access.trial import Trial
 from app.pages.render import page
+from app.reports.meeting_sections import letter_sections
 from app.reports.open_figures import progress_figure
 from app.reports.plan_words import plan_in_words
 from app.trials.open_baseline import open_baseline
 from app.trials.open_view import open_view
+from app.trials.recommendations import recommendations
 from app.trials.trials import my_trials
 from app.web.cookies import Visitor, visitor_may
 from app.web.transaction import Transaction
@@ -51,5 +53,6 @@ def open_page(
         accrual=accrual,
         events=events,
         words=words,
+        letters=letter_sections(recommendations(session, visitor, trial)),
         baseline=open_baseline(session, visitor, trial),
     )

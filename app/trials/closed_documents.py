@@ -9,6 +9,7 @@ from app.access.errors import NotFoundError
 from app.access.trial import Trial
 from app.reports.closed_sections import closed_sections, safety_of
 from app.reports.document import Document, Facts, Section, Table, Text, notes
+from app.reports.meeting_sections import commentary_sections, recommendation_section
 from app.reports.numbers import day, moment
 from app.reports.overrun_report import overrun_report
 from app.reports.pdf import to_pdf
@@ -33,7 +34,14 @@ def closed_document(trial: Trial, view: ClosedView, look: ClosedLook) -> Documen
         closed=True,
         occasion=f"{name} {result.number}, cut-off {day(result.cutoff)}",
         summary=summary,
-        body=[*_overruns(view, look), *body, *discarded_drafts(view), _methods(look)],
+        body=[
+            *commentary_sections(look.commentary),
+            recommendation_section(result.number, view.minutes),
+            *_overruns(view, look),
+            *body,
+            *discarded_drafts(view),
+            _methods(look),
+        ],
     )
 
 

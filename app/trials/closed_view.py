@@ -14,12 +14,15 @@ from app.access.trial import Trial, require
 from app.analysis.plan import Plan, parse_plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
+from app.reports.meeting_sections import Commentary, Minutes
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
 from app.store.tables import Account, PlanVersion
 from app.trials.checks import Check
+from app.trials.commentary import latest_commentary
 from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
+from app.trials.signatures import signed_minutes
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class ClosedLook:
     patients_digest: str
     first_delivery: date
     checks: list[Check]
+    commentary: Commentary | None
     created_at: datetime
     released_at: datetime | None
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
@@ -56,6 +60,7 @@ class ClosedView:
     draft: ClosedLook | None
     discarded: list[DiscardedDraft]
     overruns: list[ClosedOverrun]
+    minutes: list[Minutes]
 
     @property
     def looks(self) -> list[ClosedLook]:
@@ -90,6 +95,7 @@ def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
         draft=_closed(session, draft, released_at=None) if draft else None,
         discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
         overruns=stored_overruns(session, trial.id),
+        minutes=signed_minutes(session, trial),
     )
 
 
@@ -104,6 +110,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
         patients_digest=look.patients_digest,
         first_delivery=look.first_delivery,
         checks=[Check.model_validate(check) for check in look.checks],
+        commentary=latest_commentary(session, look.id),
         created_at=look.created_at,
         released_at=released_at,
         load_records=records_loader(session, look),

@@ -10,7 +10,7 @@ from tests.support.world import open_world
 
 CLOSED = [name for name in Table.metadata.tables if name.startswith("closed.")]
 VERSIONED = [f"{what}_version" for what in ("record", "subject", "adverse_event", "plan", "mapping")]
-APPEND_ONLY = [*CLOSED, *VERSIONED, "released_look", "batch"]
+APPEND_ONLY = [*CLOSED, *VERSIONED, "released_look", "recommendation", "batch"]
 
 
 def is_denied(world, statement, *, unblinded=False):

@@ -15,6 +15,7 @@ from app.reports.safety_sections import term_key
 from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
 from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
+from tests.support.meetings import WORDING, recommend, signing_form
 from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
 from tests.support.uploads import store_form, upload
 from tests.support.world import TRIAL, as_csv, cgd_rows, record
@@ -131,6 +132,12 @@ CALLS = {
     "GET /trials/{slug}/looks/{number}/closed/terms/{key}": Call(path={"key": term_key("Fever")}),
     "POST /trials/{slug}/looks/{number}/release": replace(form(303, draft=DRAFT_ID), path=DRAFT),
     "POST /trials/{slug}/looks/{number}/discard": replace(form(303, draft=DRAFT_ID, reason="No"), path=DRAFT),
+    "POST /trials/{slug}/looks/{number}/commentary": replace(form(303, draft=DRAFT_ID), path=DRAFT),
+    "GET /trials/{slug}/looks/{number}/export.zip": Call(),
+    "GET /trials/{slug}/looks/{number}/recommendation": Call(),
+    "POST /trials/{slug}/looks/{number}/recommendation": form(**WORDING),
+    "POST /trials/{slug}/looks/{number}/recommendation/sign": Call(status=303, fill=signing_form),
+    "GET /api/v1/trials/{slug}/recommendations": Call(),
     "POST /trials/{slug}/overruns": replace(form(303, cutoff=OVERRUN_CUTOFF), prepare=end_the_trial),
     "GET /trials/{slug}/data": Call(),
     "POST /trials/{slug}/data/upload": Call({"files": {"file": SUBJECTS}}, status=303),
@@ -225,7 +232,8 @@ def stage(world, arms=None, plan=PLAN):
     world.send([record("no arm yet", entry_date="1989-12-01", end_date="1990-01-01")])
     world.send([{"subject": "001", "arm": "Placebo"}], to="allocations")
     batch_id = stage_patients(world, closed)
-    world.release(FIRST_CUTOFF)
+    first = world.release(FIRST_CUTOFF)
+    recommend(world, minutes=f"z was {first['z']}.")
     world.draft(SECOND_CUTOFF)
     discard_the_draft(world)
     world.draft(SECOND_CUTOFF)

@@ -1,0 +1,118 @@
+"""Around a meeting: the statistician's commentary and export, and the chair's recommendation."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+
+from app.access.rights import Right
+from app.access.trial import Trial
+from app.pages.forms import Text
+from app.pages.render import Attempt, page, redirect
+from app.reports.meeting_sections import DECISION_WORDS
+from app.trials.commentary import write_commentary
+from app.trials.exports import export_look
+from app.trials.open_view import open_look
+from app.trials.recommendations import (
+    MEANING,
+    Review,
+    Wording,
+    last_wording,
+    save_recommendation,
+    sign_recommendation,
+    unsigned_recommendation,
+)
+from app.web.cookies import Visitor, visitor_may
+from app.web.downloads import download
+from app.web.problems import Problem
+from app.web.transaction import Transaction
+
+router = APIRouter(prefix="/trials/{slug}/looks/{number}")
+ChairedTrial = Annotated[Trial, visitor_may(Right.SIGN_RECOMMENDATION)]
+DraftId = Annotated[int, Form()]
+
+
+@router.post("/commentary")
+def comment(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: Annotated[Trial, visitor_may(Right.WRITE_COMMENTARY)],
+    number: int,
+    draft: DraftId,
+    commentary: Text = "",
+) -> Response:
+    with Attempt(session) as attempt:
+        write_commentary(session, visitor, trial, number, commentary, look_id=draft)
+        return redirect(f"/trials/{trial.slug}/looks/{number}/closed#commentary")
+    typed = {"number": number, "draft_id": draft, "commentary": commentary}
+    return page(request, "trial/commentary.html", attempt.problem, trial=trial, **typed)
+
+
+@router.get("/export.zip")
+def export(
+    session: Transaction,
+    visitor: Visitor,
+    trial: Annotated[Trial, visitor_may(Right.EXPORT_LOOK)],
+    number: int,
+) -> Response:
+    content = export_look(session, visitor, trial, number)
+    return download(content, f"CLOSED-{trial.slug}-look-{number}.zip", "application/zip")
+
+
+@router.get("/recommendation")
+def recommendation_form(
+    request: Request, session: Transaction, visitor: Visitor, trial: ChairedTrial, number: int
+) -> Response:
+    return _page(request, session, trial, number, last_wording(session, visitor, trial, number))
+
+
+@router.post("/recommendation")
+def save_and_review(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: ChairedTrial,
+    number: int,
+    decision: Text = "",
+    letter: Text = "",
+    minutes: Text = "",
+    name: Text = "",
+) -> Response:
+    typed = Wording(decision, letter, minutes, name)
+    with Attempt(session) as attempt:
+        review = save_recommendation(session, visitor, trial, number, typed)
+        return _page(request, session, trial, number, review)
+    return _page(request, session, trial, number, typed, attempt.problem)
+
+
+@router.post("/recommendation/sign")
+def sign(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: ChairedTrial,
+    number: int,
+    draft: DraftId,
+    password: Text = "",
+) -> Response:
+    with Attempt(session) as attempt:
+        sign_recommendation(session, visitor, trial, number, draft, password)
+        return redirect(f"/trials/{trial.slug}/looks/{number}/closed#recommendation")
+    review = unsigned_recommendation(session, visitor, trial, number)
+    shown = review or last_wording(session, visitor, trial, number)
+    return _page(request, session, trial, number, shown, attempt.problem)
+
+
+def _page(
+    request: Request,
+    session: Transaction,
+    trial: Trial,
+    number: int,
+    shown: Wording | Review,
+    problem: Problem | None = None,
+) -> Response:
+    look = open_look(session, trial.found_by, trial, number)
+    context = {"trial": trial, "look": look, "decisions": DECISION_WORDS}
+    if isinstance(shown, Review):
+        return page(request, "trial/sign.html", problem, review=shown, meaning=MEANING, **context)
+    return page(request, "trial/recommendation.html", problem, wording=shown, **context)

@@ -1,0 +1,28 @@
+"""Writing and signing a recommendation, as the chair does on the pages."""
+
+import re
+
+from tests.support.cast import PASSWORD, SLUG
+
+WORDING = {
+    "decision": "continue",
+    "letter": "Go on as planned.",
+    "minutes": "Interferon is ahead.",
+    "name": "The chair",
+}
+
+
+def signing_form(world, who="chair", number=1, **wording):
+    """Saves the wording, and gives the fields that sign it."""
+    review = world.page(who, "POST", f"/trials/{SLUG}/looks/{number}/recommendation", WORDING | wording)
+    found = re.search(r'name="draft" value="(\d+)"', review.text)
+    return {"draft": found[1] if found else 0, "password": PASSWORD}
+
+
+def sign(world, fields, number=1):
+    return world.page("chair", "POST", f"/trials/{SLUG}/looks/{number}/recommendation/sign", fields)
+
+
+def recommend(world, number=1, **wording):
+    answer = sign(world, signing_form(world, number=number, **wording), number)
+    assert answer.status_code == 303, answer.text
