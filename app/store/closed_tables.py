@@ -204,6 +204,9 @@ class Look(Table):
     data_warnings: Mapped[list[str]]
     pooled_patients: Mapped[int]
     pooled_events: Mapped[int]
+    # The open report's data wait here, so that a draft leaves no trace in the open schema.
+    frozen_open: Mapped[bytes] = mapped_column(deferred=True)
+    open_digest: Mapped[str]
     created_by: Mapped[AccountId]
     created_at: Mapped[datetime]
 

@@ -3,7 +3,8 @@
 import gzip
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,50 @@ class Patients:
     open_covariates: list[str]
 
 
+@dataclass(frozen=True)
+class OpenData:
+    """What the blinded role can read: no arms, and only the opened covariates, which are on the records."""
+
+    records: Records
+    subjects: Subjects
+    adverse_events: AdverseEvents
+
+    def with_only(self, covariates: Collection[str]) -> "OpenData":
+        kept = {name: values for name, values in self.records.covariates.items() if name in covariates}
+        return replace(self, records=replace(self.records, covariates=kept))
+
+
 def freeze(records: Records) -> tuple[bytes, str]:
     """The bytes to store, and the SHA-256 of the JSON inside them."""
+    return _pack(_record_columns(records))
+
+
+def thaw(frozen: bytes, digest: str) -> Records:
+    return _records(_unpack(frozen, digest))
+
+
+def freeze_open_data(data: OpenData) -> tuple[bytes, str]:
+    return _pack(
+        {
+            "records": _record_columns(data.records),
+            "subjects": _lists(data.subjects, _SUBJECT_COLUMNS),
+            "adverse_events": _lists(data.adverse_events, _ADVERSE_EVENT_COLUMNS),
+        }
+    )
+
+
+def thaw_open_data(frozen: bytes, digest: str) -> OpenData:
+    parts = _unpack(frozen, digest)
+    return OpenData(
+        _records(parts["records"]),
+        Subjects(**_arrays(parts["subjects"], _SUBJECT_COLUMNS)),
+        AdverseEvents(**_arrays(parts["adverse_events"], _ADVERSE_EVENT_COLUMNS)),
+    )
+
+
+def _record_columns(records: Records) -> dict[str, Any]:
     received = records.event_received
-    columns = {
+    return {
         "subject": records.subject.tolist(),
         "endpoint": records.endpoint.tolist(),
         "entry_date": days(records.entry_date),
@@ -52,11 +93,9 @@ def freeze(records: Records) -> tuple[bytes, str]:
         "covariates": {name: records.covariates[name].tolist() for name in sorted(records.covariates)},
         "event_received": None if received is None else days(received),
     }
-    return _pack(columns)
 
 
-def thaw(frozen: bytes, digest: str) -> Records:
-    columns = _unpack(frozen, digest)
+def _records(columns: dict[str, Any]) -> Records:
     received = columns["event_received"]
     return Records(
         subject=texts(columns["subject"]),
@@ -76,9 +115,9 @@ def freeze_patients(patients: Patients) -> tuple[bytes, str]:
     subjects, events = patients.subjects, patients.adverse_events
     return _pack(
         {
-            "subjects": {name: _listed(getattr(subjects, name)) for name in _SUBJECT_COLUMNS},
+            "subjects": _lists(subjects, _SUBJECT_COLUMNS),
             "covariates": {name: subjects.covariates[name].tolist() for name in sorted(subjects.covariates)},
-            "adverse_events": {name: _listed(getattr(events, name)) for name in _ADVERSE_EVENT_COLUMNS},
+            "adverse_events": _lists(events, _ADVERSE_EVENT_COLUMNS),
             "open_covariates": patients.open_covariates,
         }
     )
@@ -98,6 +137,10 @@ def days(dates: Dates) -> list[int | None]:
     numbers = dates.astype(np.int64).astype(object)
     numbers[np.isnat(dates)] = None
     return list(numbers)
+
+
+def _lists(table: Subjects | AdverseEvents, names: Collection[str]) -> dict[str, list[Any]]:
+    return {name: _listed(getattr(table, name)) for name in names}
 
 
 def _listed(column: NDArray[Any]) -> list[Any]:

@@ -1,0 +1,61 @@
+"""Freezing the data of an open report: for a snapshot at once, and for a look by way of its draft."""
+
+from datetime import date, datetime
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app import __version__
+from app.access.trial import Trial
+from app.store import clock
+from app.store.closed_tables import Look
+from app.store.database import blinded
+from app.store.frozen import freeze_open_data, thaw_open_data
+from app.store.open_report_tables import OpenReportRow
+from app.store.read_patients import open_covariate_names, open_data
+from app.store.tables import TrialRow
+
+
+def freeze_open(session: Session, trial: Trial, cutoff: date) -> int:
+    """Make a snapshot, and give its id. The caller checks the right, and audits."""
+    frozen, digest = frozen_open_data(session, trial)
+    row = OpenReportRow(
+        trial_id=trial.id,
+        cutoff=cutoff,
+        plan_version=trial.plan_version,
+        software_version=__version__,
+        frozen=frozen,
+        digest=digest,
+        created_at=clock.now(),
+    )
+    with blinded(session):
+        session.add(row)
+        session.flush()
+    return row.id
+
+
+def frozen_open_data(session: Session, trial: Trial) -> tuple[bytes, str]:
+    """The bytes and their digest, as the blinded role reads them."""
+    session.flush()  # What the caller has pending may need the caller's role.
+    with blinded(session):
+        # The trial's writers take this lock, so a report holds all of a batch or none of it.
+        session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
+        return freeze_open_data(open_data(session, trial.id))
+
+
+def publish_open(session: Session, look: Look, released_at: datetime) -> None:
+    """Copy a draft's open data to where the blinded can read them, less any covariate closed since."""
+    data = thaw_open_data(look.frozen_open, look.open_digest)
+    frozen, digest = freeze_open_data(data.with_only(open_covariate_names(session, look.trial_id)))
+    session.add(
+        OpenReportRow(
+            trial_id=look.trial_id,
+            look_number=look.number,
+            cutoff=look.cutoff,
+            plan_version=look.plan_version,
+            software_version=look.software_version,
+            frozen=frozen,
+            digest=digest,
+            created_at=released_at,
+        )
+    )
