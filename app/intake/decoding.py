@@ -1,6 +1,7 @@
 """Bytes to text, by what the file says of itself."""
 
 import codecs
+import re
 
 from app.intake.problems import OpenQuestionsError, Question, refusal
 
@@ -12,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gb18030", "cp949", "big5")
+_WESTERN = "àáâãäåæçèéêëíîïñóôõöøùúûüßœÀÁÂÃÄÅÆÇÈÉÊÍÎÑÓÔÖØÚÜ‘’“”–—…€£°µ±×½²\N{NO-BREAK SPACE}".encode("cp1252")
+# Other alphabets come in runs, and UTF-8 in pairs.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
 def decode(body: bytes, declared: str | None = None) -> str:
@@ -36,8 +40,15 @@ def decode(body: bytes, declared: str | None = None) -> str:
     )
 
 
+def is_western(body: bytes) -> bool:
+    """Whether the text is as Excel saves it in Western Europe and the Americas: ASCII, with a few accents."""
+    if body.isascii() or _encoding(body) != "UTF-8" or body.translate(None, bytes(range(128)) + _WESTERN):
+        return False
+    return not _NOT_WESTERN.search(body)
+
+
 def ask_encoding(fault: str) -> OpenQuestionsError:
-    # One code page cannot be told from another, and the wrong one would rename subjects and sites.
+    # Other code pages cannot be told apart, and the wrong one would rename subjects and sites.
     reason = f"{fault} Windows in Western Europe and the Americas writes cp1252."
     return OpenQuestionsError([Question("encoding", reason, _CODE_PAGES)])
 

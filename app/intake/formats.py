@@ -5,7 +5,7 @@ import re
 from app.intake import table
 from app.intake.csv_format import read_csv
 from app.intake.dataset_json import read_dataset_json
-from app.intake.decoding import decode
+from app.intake.decoding import decode, is_western
 from app.intake.json_format import check_extent, parse_json, read_objects
 from app.intake.mapping import Kind, Mapping
 from app.intake.problems import refusal
@@ -43,7 +43,16 @@ def read_sheet(body: bytes, mapping: Mapping, kind: Kind | None) -> Sheet:
         from app.intake.odm_format import read_odm
 
         return read_odm(body)
-    text = decode(body, mapping.encoding)
+    if mapping.encoding is None and is_western(body):
+        sheet = _read_text(body.decode("cp1252"), mapping, kind)
+        sheet.notes.append(
+            "The text is not UTF-8, and was read as Windows-1252. If accents look wrong, set encoding."
+        )
+        return sheet
+    return _read_text(decode(body, mapping.encoding), mapping, kind)
+
+
+def _read_text(text: str, mapping: Mapping, kind: Kind | None) -> Sheet:
     if _JSON_OBJECT.match(text):
         check_extent(text)
         return read_dataset_json(text)

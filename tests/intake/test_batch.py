@@ -168,7 +168,7 @@ def test_a_bad_value_is_named_with_its_row_and_field(field, value, cause):
         (CSV.replace("north", '"north').rstrip() + '"', (2, "region"), "line break"),
         (CSV.replace("north", "nor\0th"), (2, "region"), "U+0000"),
         (CSV.replace("0,,", "0,,North"), (3, "region"), 'also written "north"'),
-        (CSV.encode("cp1252"), (None, "encoding"), "Line 2 is not UTF-8"),
+        (CSV.encode("mac_roman"), (None, "encoding"), "Line 2 is not UTF-8"),
         (CSV.encode("utf-16")[:-1], (3, None), "not valid UTF-16"),
         (b"PK\x03\x04", (None, None), "cut short"),
         pytest.param("x," * 501, (None, None), "more than 500 columns", id="columns"),

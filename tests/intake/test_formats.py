@@ -76,8 +76,8 @@ def test_a_transport_file_holds_one_data_set():
 @pytest.mark.parametrize("write", [lambda rows, code: as_csv(rows).decode().encode(code), as_xpt])
 def test_a_code_page_is_asked_and_unicode_is_still_read(write):
     rows = [ADTTE[0], ["01-001", "Zürich", *ADTTE[1][2:]]]
-    assert asked(write(rows, "cp1252")) == ["encoding"]
-    assert [question.field for question in propose(write(rows, "cp1252"), PLAN).questions] == ["encoding"]
+    assert asked(write(rows, "mac_roman")) == ["encoding"]
+    assert [question.field for question in propose(write(rows, "mac_roman"), PLAN).questions] == ["encoding"]
     for code in ("cp1252", "utf-8"):
         assert read(write(rows, code), encoding="cp1252").records.site.tolist() == ["Zürich"]
 
@@ -158,3 +158,14 @@ def test_an_archive_is_not_opened():
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("adtte.csv", as_csv(ADTTE))
     assert "Send the data file itself" in refused(file.getvalue())
+
+
+def test_western_accents_are_read_with_a_note_and_other_alphabets_are_asked_about():
+    def saved(site, code):
+        return as_csv([ADTTE[0], ["01-001", site, *ADTTE[1][2:]]]).decode().encode(code)
+
+    delivery = read(saved("São Paulo", "cp1252"))
+    assert delivery.records.site.tolist() == ["São Paulo"]
+    assert any("Windows-1252" in note for note in delivery.notes)
+    for site, code in (("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932")):
+        assert asked(saved(site, code)) == ["encoding"]
