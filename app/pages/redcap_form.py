@@ -10,7 +10,7 @@ from app.intake.delivery import Column, Proposal
 from app.intake.mapping import Kind, Mapping
 from app.pages.mapping_form import FormField, form_of_proposal, mapping_of_form
 from app.trials.redcap.connections import Choices
-from app.trials.redcap.project import Project, ProjectColumn
+from app.trials.redcap.project import ACCESS_GROUP, Project, ProjectColumn
 
 INTERVALS = {15: "Every 15 minutes", 60: "Every hour", 360: "Every 6 hours", 1440: "Every day"}
 # The API settles these.
@@ -47,6 +47,7 @@ def form_of_choices(choices: Choices, project: Project, kind: Kind, plan: Plan) 
     }
     hidden = {*_FIXED, *(() if visits else ("visits", "baseline_visit"))}
     hidden |= set() if mapping.event else {"event_codes", "censored_codes"}
+    hidden |= set() if mapping.duration else {"duration_unit"}
     options = [
         replace(
             field,
@@ -56,7 +57,7 @@ def form_of_choices(choices: Choices, project: Project, kind: Kind, plan: Plan) 
         for field in form.options
         if field.name not in hidden
     ]
-    named = {project.id_field, *mapping.named_columns().values()}
+    named = {project.id_field, ACCESS_GROUP, *mapping.named_columns().values()}
     takes_covariates = kind in ("records", "subjects")
     return RedcapForm(
         choices,

@@ -6,7 +6,7 @@ import pytest
 
 from app.settings import Settings
 from app.store import clock
-from app.trials.redcap import client, export, pulls
+from app.trials.redcap import client, connections, export, pulls
 from tests.support.jobs import run_jobs
 from tests.support.redcap import TOKEN, running_redcap
 
@@ -72,7 +72,8 @@ class Statistician:
 @pytest.fixture
 def redcap(monkeypatch):
     monkeypatch.setattr(client, "SECONDS_BETWEEN_REQUESTS", 0)
-    monkeypatch.setattr(export, "BATCH_SIZE", 50)
+    for module in (connections, export):
+        monkeypatch.setattr(module, "BATCH_SIZE", 50)
     monkeypatch.setattr(pulls, "PATIENCE", replace(pulls.PATIENCE, waits=(0, 0)))
     with running_redcap() as stand_in:
         yield stand_in

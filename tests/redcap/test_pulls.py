@@ -150,7 +150,7 @@ def test_a_pull_under_a_mapping_that_has_since_changed_is_dropped(world, user, r
 def test_revoking_the_feed_stops_pulls_and_erases_the_token(world, user):
     world.page("statistician", "POST", user.path.replace("redcap", "feeds") + "/revoke")
     assert not user.pulls_after(60)
-    assert world.sql("SELECT FROM redcap_connection") == []
+    assert world.sql("SELECT 1 FROM redcap_connection") == []
 
 
 def test_a_subject_that_spans_events_and_batches_is_one_patient(world, newcomer, redcap):

@@ -17,7 +17,7 @@ def test_the_form_offers_the_projects_fields_and_a_test_stores_nothing(world, ne
     assert "the first 50 of 128 records" in tested
     assert f"50 rows of follow-up with {events} events" in tested
     assert not newcomer.pulls_after(120)
-    assert world.sql("SELECT FROM record_version") == []
+    assert world.sql("SELECT 1 FROM record_version") == []
 
 
 def test_codes_are_asked_for_and_never_carried_to_another_field(newcomer, redcap):
@@ -34,7 +34,7 @@ def test_a_wrong_token_is_refused_and_not_shown(world, newcomer):
     answer = newcomer.connect(token="F" * 32)
     assert (answer.status_code, "do not have permissions" in answer.text) == (422, True)
     assert "F" * 32 not in answer.text
-    assert world.sql("SELECT FROM feed WHERE name ~ 'REDCap'") == []
+    assert world.sql("SELECT 1 FROM feed WHERE name ~ 'REDCap'") == []
 
 
 def test_only_an_allowed_server_is_contacted(newcomer, redcap):

@@ -9,6 +9,7 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 
 import httpx
 
@@ -63,7 +64,7 @@ def open_client(
     origin = check_address(address, allowed)
     # No proxy from the environment, and no compression: the bytes counted are the bytes held.
     http = httpx.AsyncClient(
-        verify=ssl.create_default_context(),
+        verify=_system_trust(),
         trust_env=False,
         follow_redirects=False,
         timeout=None,
@@ -164,6 +165,11 @@ class Client:
         message = re.sub(re.escape(self._token), "[the token]", message, flags=re.IGNORECASE)
         words = " ".join(message[:_MAX_MESSAGE_LENGTH].split())
         return "".join(filter(str.isprintable, words))
+
+
+@cache
+def _system_trust() -> ssl.SSLContext:
+    return ssl.create_default_context()
 
 
 def _numbered(name: str, values: list[str]) -> dict[str, str]:
