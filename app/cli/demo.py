@@ -10,7 +10,7 @@ from app.cli.database import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port, op
 def demo(
     port: Port = DEFAULT_PORT, host: Host = DEFAULT_HOST, data_dir: DataDir = Path("lookout-demo")
 ) -> None:
-    """Serve two real trials, with a sign-in for each role."""
+    """Serve two real trials and a simulated one, with a sign-in for each role."""
     from app.access.rights import is_unblinded
     from app.demo.install import EMAILS, install_demo
     from app.demo.trials import CGD_LAST_CUTOFF
@@ -21,7 +21,8 @@ def demo(
         for role, email in EMAILS.items():
             name = f"{role.replace('_', ' ')} ({'closed' if is_unblinded(role) else 'open'} view)"
             typer.echo(f"  {name:28}{email:27}{password}")
-        typer.echo(f"\nAs the statistician, request CGD's last look, with the cut-off {CGD_LAST_CUTOFF}.")
+        typer.echo("\nAs the chair, read the simulated trial's second look and sign a recommendation.")
+        typer.echo(f"As the statistician, request CGD's last look, with the cut-off {CGD_LAST_CUTOFF}.")
         typer.echo("Ctrl-C stops the demo.\n")
 
     with open_context(data_dir) as context:

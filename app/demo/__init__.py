@@ -1,1 +1,1 @@
-"""Two real trials and an account for each role."""
+"""Two real trials, a simulated one, and an account for each role."""

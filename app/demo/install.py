@@ -1,6 +1,7 @@
 """Putting the demo into a database, through the same use cases that users have."""
 
 import secrets
+from collections.abc import Mapping
 from importlib.resources import files
 
 from sqlalchemy import select
@@ -9,7 +10,9 @@ from sqlalchemy.orm import Session
 from app.access.actors import Person
 from app.access.invitations import accept_invitation, add_account
 from app.access.rights import MEMBER_ROLES, Role
+from app.access.trial import Trial
 from app.analysis.plan import parse_plan
+from app.demo import simulated
 from app.demo.trials import CGD, VACURG, DemoTrial
 from app.errors import ConflictError
 from app.store.tables import Account, Setting
@@ -36,16 +39,26 @@ def install_demo(session: Session) -> str:
     }
     if is_new:
         session.add(Setting(name=_MARK, value="installed"))
+        statistician = people[Role.STATISTICIAN]
         for trial in (VACURG, CGD):
-            _add_trial(session, people[Role.STATISTICIAN], trial)
+            _add_real_trial(session, statistician, trial)
+        under_way = _new_trial(session, statistician, simulated.SLUG, simulated.TITLE, simulated.PLAN)
+        simulated.run_until_today(session, people, under_way, password)
     return password
 
 
-def _add_trial(session: Session, statistician: Person, demo: DemoTrial) -> None:
-    trial = create_trial(session, statistician, demo.slug, demo.title, parse_plan(demo.plan))
+def _new_trial(
+    session: Session, statistician: Person, slug: str, title: str, plan: Mapping[str, object]
+) -> Trial:
+    trial = create_trial(session, statistician, slug, title, parse_plan(plan))
     for role, email in EMAILS.items():
         if role is not Role.STATISTICIAN:
             set_member(session, statistician, trial, email, role)
+    return trial
+
+
+def _add_real_trial(session: Session, statistician: Person, demo: DemoTrial) -> None:
+    trial = _new_trial(session, statistician, demo.slug, demo.title, demo.plan)
     send_records(session, statistician, trial, (files("app.demo") / f"{demo.slug}.csv").read_bytes())
     for cutoff in demo.cutoffs:
         release_look(session, statistician, trial, request_look(session, statistician, trial, cutoff).number)

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
@@ -17,6 +18,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 class Demo:
     address: str
     password: str
+    data_dir: Path
 
 
 @contextmanager
@@ -30,7 +32,8 @@ def running_demo(folder):
         while "Ctrl-C" not in (printed := log.read_text()):
             assert server.poll() is None and time.monotonic() < deadline, printed
             time.sleep(0.1)
-        yield Demo(re.search(r"http://\S+", printed)[0], re.search(r"chair@\S+\s+(\S+)", printed)[1])
+        password = re.search(r"chair@\S+\s+(\S+)", printed)[1]
+        yield Demo(re.search(r"http://\S+", printed)[0], password, folder / "data")
     finally:
         server.terminate()
         server.wait(60)

@@ -1,0 +1,109 @@
+"""The simulated trial: under way today, with one meeting behind it and a look ready for the next."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+from sqlalchemy.orm import Session
+
+from app.access.actors import Person
+from app.access.rights import Role
+from app.access.trial import Trial, find_trial
+from app.demo.simulated_patients import (
+    CONTROL,
+    DAYS,
+    PRIMARY,
+    SIGNAL,
+    TREATMENT,
+    SimulatedPatients,
+    first_day_for,
+)
+from app.reports.meeting_sections import Decision
+from app.reports.numbers import day
+from app.store import clock
+from app.trials.commentary import write_commentary
+from app.trials.covariates import open_covariate
+from app.trials.looks import release_look, request_look
+from app.trials.recommendations import Wording, save_recommendation, sign_recommendation
+from app.trials.records import send_records
+from app.trials.schedules.rule import Recurrence, Rule
+from app.trials.schedules.schedules import create_schedule
+
+SLUG = "simulated"
+TITLE = "SIMULATED: a study drug in heart failure"
+PLAN = {
+    "arms": {"treatment": TREATMENT, "control": CONTROL},
+    "endpoint": PRIMARY,
+    "strata": ["Region"],
+    "accrual_target": 3400,
+    "baseline": ["Age", "Sex", "Diabetes", "Ejection fraction", "Region"],
+    "boundary": {
+        "method": "spending",
+        "family": "obrien_fleming",
+        "sides": 2,
+        "alpha": 0.05,
+        "max_events": 760,
+        "planned": [0.25, 0.5, 0.75, 1],
+    },
+}
+_OPENED = ("Age", "Sex", "Region")
+_FIRST_FREEZE = DAYS - 270
+_CLEANING_DAYS = 14
+
+_FIRST_COMMENTARY = (
+    "These data are simulated. This first look is early, and its boundaries are far out. "
+    f"{SIGNAL} is the term to read in the safety tables."
+)
+_SECOND_COMMENTARY = (
+    "These data are simulated.\n\n"
+    f"At its last meeting the committee asked to see {SIGNAL.lower()} again. The excess on the study drug "
+    "has persisted; the term's link in the safety tables lists the patients.\n\n"
+    "Sites report events late, so the last weeks before the cut-off are incomplete in both arms."
+)
+_LETTER = (
+    "To the sponsor of this simulated trial,\n\n"
+    "The committee met on {met} and reviewed the trial's conduct, safety and efficacy on the data up to "
+    "{cutoff}. We recommend that the trial continue as planned.\n\n"
+    "Please remind the sites to report events promptly."
+)
+_MINUTES = (
+    "Closed session of a simulated meeting.\n\n"
+    f"No boundary has been crossed. {SIGNAL} is more frequent on the study drug. The members agreed that "
+    "this does not yet call for a change, and asked the statistician to report on it at the next look."
+)
+
+
+def run_until_today(session: Session, people: Mapping[Role, Person], trial: Trial, password: str) -> None:
+    statistician, today = people[Role.STATISTICIAN], clock.today()
+    first_day = first_day_for(today)
+    patients = SimulatedPatients(first_day)
+
+    def deliver(trial_day: int) -> date:
+        for kind, body in patients.files(trial_day):
+            send_records(session, statistician, trial, body, kind=kind)
+        return first_day + timedelta(days=trial_day - _CLEANING_DAYS)
+
+    def release(cutoff: date, commentary: str) -> None:
+        number = request_look(session, statistician, trial, cutoff).number
+        write_commentary(session, statistician, trial, number, commentary)
+        release_look(session, statistician, trial, number)
+
+    cutoff = deliver(_FIRST_FREEZE)
+    for name in _OPENED:
+        open_covariate(session, statistician, trial, name, confirmed=False)
+    release(cutoff, _FIRST_COMMENTARY)
+    _recommend(session, people[Role.CHAIR], password, cutoff)
+    release(deliver(DAYS), _SECOND_COMMENTARY)
+    monthly = Recurrence(start=today + timedelta(days=7), every=1, unit="months")
+    for rule in (
+        Rule(makes="draft", events=[570, 760], lag_days=_CLEANING_DAYS),
+        Rule(makes="snapshot", recurrence=monthly),
+    ):
+        create_schedule(session, statistician, trial, rule)
+
+
+def _recommend(session: Session, chair: Person, password: str, cutoff: date) -> None:
+    trial = find_trial(session, chair, SLUG)
+    letter = _LETTER.format(met=day(cutoff + timedelta(days=2 * _CLEANING_DAYS)), cutoff=day(cutoff))
+    wording = Wording(Decision.CONTINUE, letter, _MINUTES, "The committee's chair")
+    review = save_recommendation(session, chair, trial, 1, wording)
+    sign_recommendation(session, chair, trial, 1, review.draft_id, password)
