@@ -1,7 +1,7 @@
 """A look's bounds under each kind of rule. Real looks and projected ones both get theirs here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache, partial
 
@@ -22,18 +22,23 @@ _ROUNDING = 1e-9
 _MOST_AT_AN_INTERIM_LOOK = 0.9
 
 
-def ends_the_rule(rule: Rule, look: LookResult, counted: list[LookResult]) -> bool:
-    """Whether the rule makes this look final, flagged or not."""
-    if (look.information_fraction or 0) >= 1:
+def ends_the_rule(rule: Rule, place: int, fraction: float | None, variance: float, previous: float) -> bool:
+    """Whether the rule makes a look final, flagged or not. `previous` is the last tested look's V."""
+    if (fraction or 0) >= 1:
         return True
-    if look.variance <= 0:
+    if variance <= 0:
         return False
-    place, previous = len(counted) + 1, counted[-1].variance if counted else 0.0
     if isinstance(rule, ExitProbabilities):
         return place >= len(rule.exits)
-    if isinstance(rule, LineRule) and look.variance > max(previous, rule.lines.start):
-        return rule.lines.is_over_at(rule.lines.at_look(look.variance, previous))
+    if isinstance(rule, LineRule) and variance > max(previous, rule.lines.start):
+        return rule.lines.is_over_at(rule.lines.at_look(variance, previous))
     return isinstance(rule, Classical) and place == rule.last_place
+
+
+def final_if_due(rule: Rule, look: LookResult, counted: Sequence[LookResult]) -> LookResult:
+    previous = counted[-1].variance if counted else 0.0
+    is_due = ends_the_rule(rule, len(counted) + 1, look.information_fraction, look.variance, previous)
+    return look.model_copy(update={"final": True}) if is_due else look
 
 
 def with_bounds(rule: Rule, look: LookResult, history: History, drift: float | None = None) -> LookResult:

@@ -52,7 +52,7 @@ class Cohort:
 
 
 def event_count(strata: Strata) -> int:
-    return sum(int(sets.events.sum()) for sets in strata.values())
+    return sum(round(float(sets.events.sum())) for sets in strata.values())
 
 
 def cohort_at(plan: Plan, records: Records, cutoff: date) -> Cohort:

@@ -55,6 +55,8 @@ def with_effect(
         if p_value is not None:
             estimate = attempt("adjusted.hazard_ratio", lambda: _stagewise_estimate(plan, look, history))
             found["adjusted"] = Adjusted.model_validate({"p_value": p_value, **(estimate or {})})
+    elif look.final and any(past.crossed == "futility" for past in earlier) and plan.boundary.futility_binds:
+        unavailable["adjusted"] = "The test ended at an earlier look, at its binding futility boundary."
     return look.model_copy(update={**found, "unavailable": unavailable})
 
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.cohort import cohort_at
 from app.analysis.plan import Plan
 from app.analysis.plan_lines import LineRule
 from app.analysis.plan_rule import Rule
-from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.stats.arrays import Floats
 from app.stats.correlated import CorrelatedLook, MarkovLook
@@ -25,11 +23,11 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class PastLook:
-    """A released look. Its frozen records are read only when the correlation has to be estimated."""
+class HeldLook:
+    """An earlier look. Its risk sets are asked for only when the correlation has to be estimated."""
 
     result: LookResult
-    load_records: Callable[[], Records]
+    load_strata: Callable[[], Strata]
 
 
 @dataclass(frozen=True)
@@ -111,8 +109,8 @@ def wiener_history(plan: Plan, look: LookResult, counted: Sequence[LookResult]) 
     return History(counted, [information(plan, each) for each in (*counted, look)])
 
 
-def estimated_history(plan: Plan, look: LookResult, strata: Strata, counted: Sequence[PastLook]) -> History:
-    frozen = [cohort_at(plan, past.load_records(), past.result.cutoff).strata() for past in counted]
+def estimated_history(plan: Plan, look: LookResult, strata: Strata, counted: Sequence[HeldLook]) -> History:
+    frozen = [past.load_strata() for past in counted]
     covariance = look_covariance([*frozen, strata], plan.statistic.weight_functions())
     looks = [*(past.result for past in counted), look]
     variances = [each.variance for each in looks]

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from scipy.special import log_ndtr, ndtri_exp
 
-from app.analysis.bounds import ends_the_rule, projected, with_bounds
+from app.analysis.bounds import final_if_due, projected, with_bounds
 from app.analysis.history import History
 from app.analysis.plan import Plan
 from app.analysis.plan_clocked import Classical, Clocked
@@ -60,7 +60,7 @@ def _ahead(rule: Rule, looks: Sequence[LookResult]) -> list[LookResult]:
             len(looks) + len(ahead) + 1, variance=variance_rate * mark, fraction=fraction, final=False
         )
         held = [*counted, *ahead]
-        look = look.model_copy(update={"final": ends_the_rule(rule, look, held)})
+        look = final_if_due(rule, look, held)
         look = with_bounds(rule, look, History(held, [*informations, mark]))
         if look.has_bounds:
             ahead.append(look)

@@ -4,6 +4,8 @@ from app.analysis.plan import Plan
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import Sequential
 
+_FEW_EVENTS = 150
+
 
 def plan_warnings(plan: Plan) -> list[str]:
     rule, warnings = plan.boundary, []
@@ -23,3 +25,17 @@ def plan_warnings(plan: Plan) -> list[str]:
                 "two-sided test stops for futility only inside its wedge."
             )
     return warnings
+
+
+def level_cautions(plan: Plan, treatment_share: float | None = None) -> list[str]:
+    """Where the simulated levels of docs/validation.md are off. A plan does not say how it allocates."""
+    statistic, cautions = plan.statistic, []
+    if (plan.planned_events or _FEW_EVENTS) < _FEW_EVENTS:
+        cautions.append("With so few events the true level can be above alpha.")
+    if statistic.gamma or any(gamma for _, gamma in statistic.grid or ()):
+        cautions.append("A weight on late events rests on few of them, so its true level can be above alpha.")
+    if statistic.variance in ("gill", "gu_lai"):
+        cautions.append("With unequal arms, this variance shifts the level more than the usual one does.")
+    if treatment_share and abs(treatment_share - 0.5) > 0.05:
+        cautions.append("With unequal arms, the level is too high on the side that favours the larger arm.")
+    return [f"{' '.join(cautions)} A simulation shows by how much."] if cautions else []

@@ -1,6 +1,5 @@
 """Group sequential rules, which run on a clock from 0 to 1."""
 
-from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
@@ -8,26 +7,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from app.analysis.plan_part import Count, Day, Number, PlanPart, Positive, refuse
+from app.analysis.plan_part import Count, Day, Number, PlanPart, Positive, increasing, refuse
 from app.analysis.plan_rule import Alpha, Points, Rule
 from app.stats.classical import haybittle_peto_bounds, wang_tsiatis_bounds
 from app.stats.spending import Family, log_spent
 
-
-def _increasing(values: Sequence[float]) -> Sequence[float]:
-    if any(later <= earlier for earlier, later in pairwise(values)):
-        raise ValueError("must increase")
-    return values
-
-
 Fractions = Annotated[
     list[Annotated[Number, Field(ge=1e-4, le=1)]],
     Field(min_length=1, max_length=50),
-    AfterValidator(_increasing),
+    AfterValidator(increasing),
 ]
-LookNumbers = Annotated[
-    list[Annotated[Count, Field(ge=1)]], Field(max_length=50), AfterValidator(_increasing)
-]
+LookNumbers = Annotated[list[Annotated[Count, Field(ge=1)]], Field(max_length=50), AfterValidator(increasing)]
 
 
 class SpendingFunction(PlanPart):

@@ -1,7 +1,8 @@
 """What every part of a plan shares: strict fields, and errors that name them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
@@ -28,6 +29,12 @@ def _written_as_date(value: Any) -> Any:
         return date.fromisoformat(value)
     except (TypeError, ValueError):
         raise ValueError("must be a date written as YYYY-MM-DD") from None
+
+
+def increasing(values: Sequence[float]) -> Sequence[float]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("must increase")
+    return values
 
 
 Name = Annotated[

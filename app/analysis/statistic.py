@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.analysis.plan import Plan
 from app.analysis.result import WeightResult
 from app.stats.rank import RankStatistic, most_extreme, rank_statistic
@@ -22,7 +24,7 @@ class Evaluated:
 def evaluate(plan: Plan, strata: Strata) -> Evaluated:
     weights = plan.statistic.weight_functions()
     each = [rank_statistic(strata, weight, plan.statistic.variance) for weight in weights]
-    chosen = most_extreme(each, plan.boundary.sides)
+    chosen = int(most_extreme(np.array([found.z for found in each], dtype=np.float64), plan.boundary.sides))
     grid = [
         WeightResult(
             rho=rho,

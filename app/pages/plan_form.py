@@ -1,113 +1,53 @@
 """From the plan form's text to a plan, and back."""
 
-import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+
+from fastapi import Request, Response
 
 from app.analysis.plan import Plan, PlanError, parse_plan
+from app.pages.field_values import field_of, form_of, values_of
 from app.pages.plan_field import PlanField
 from app.pages.plan_fields import FIELDS
+from app.pages.render import page
 from app.web.problems import Fault, Problem
 
 NEW_PLAN = {field.name: field.initial for field in FIELDS}
-_LABELS = {"slug": "Short name", "title": "Title"} | {field.name: field.label for field in FIELDS}
 
 
 def plan_of_form(form: Mapping[str, str]) -> Plan:
-    """Fields that the choices hide are left out, whatever they hold."""
-    plan: dict[str, Any] = {"arms": {}, "boundary": {}}
-    shown: dict[str, str] = {}
-    choices: set[str] = set()
-    for field in FIELDS:
-        if field.when and not any(shown.get(name) in values for name, values in field.when.items()):
-            continue
-        text = shown[field.name] = form.get(field.name, "").strip()
-        if field.only_on_form:
-            choices.add(text)
-        elif text:
-            *parents, leaf = field.name.split(".")
-            part = plan
-            for parent in parents:
-                part = part.setdefault(parent, {})
-            part[leaf] = _parsed(field, text)
-        elif not text and (field.required or field.name in choices):
-            raise PlanError([(field.name, "is required")])
+    plan = values_of(FIELDS, form)
     plan["covariate_tests"] = list(plan.get("covariate_tests", {}).values())
     try:
         return parse_plan(plan)
     except PlanError as error:
-        raise PlanError([(_field_of(path), reason) for path, reason in error.problems]) from None
+        raise PlanError([(field_of(FIELDS, path), reason) for path, reason in error.problems]) from None
 
 
 def form_of_plan(plan: Plan) -> dict[str, str]:
     stored = plan.model_dump(mode="json", exclude_none=True)
     stored["covariate_tests"] = {str(index): test for index, test in enumerate(stored["covariate_tests"])}
-    form = {}
-    for field in FIELDS:
-        if field.only_on_form:
-            chosen = (option for option in field.options if _value_at(stored, option) is not None)
-            form[field.name] = next(chosen, field.initial)
-        else:
-            form[field.name] = _written(field, _value_at(stored, field.name))
-    return form
+    return form_of(FIELDS, stored)
 
 
-def in_form_words(problem: Problem) -> Problem:
+def in_form_words(problem: Problem, fields: Sequence[PlanField] = FIELDS) -> Problem:
     """Name the fields as the form labels them."""
-    if not problem.errors:
-        return problem
+    labels = {"slug": "Short name", "title": "Title"} | {field.name: field.label for field in fields}
     faults = [
-        Fault(field=_LABELS.get(fault.field or "", fault.field), message=fault.message)
-        for fault in problem.errors
+        Fault(field=labels.get(fault.field or "", fault.field), message=fault.message)
+        for fault in problem.errors or ()
     ]
-    return problem.model_copy(update={"errors": faults})
+    return problem.model_copy(update={"errors": faults or None})
 
 
-def _field_of(path: str) -> str:
-    """An error about a list's item belongs to the list's field; one about a part, to the part's first."""
-    name = re.sub(r"(\.\d+)+$", "", path)
-    return name if name in _LABELS or f"{name}.family" not in _LABELS else f"{name}.family"
-
-
-def _parsed(field: PlanField, text: str) -> object:
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
-    if field.kind == "names":
-        return lines
-    if field.kind == "numbers":
-        return [number for word in _numbers(text) for [number] in _points(word)]
-    if field.kind == "points":
-        return [point for line in lines for point in _points(*_numbers(line) or [line])]
-    return text
-
-
-def _numbers(text: str) -> list[str]:
-    return [word for word in re.split(r"[\s,;]+", text) if word]
-
-
-def _points(first: str, *rest: str) -> list[list[str]]:
-    """One point, or a run of them if the first number is written like 0..20."""
-    run = re.fullmatch(r"(\d\d?)\.\.(\d\d?)", first)
-    numbers = range(int(run[1]), int(run[2]) + 1) if run else ()
-    return [[number, *rest] for number in [*map(str, numbers)] or [first]]
-
-
-def _written(field: PlanField, value: Any) -> str:
-    if value is None:
-        return ""
-    if field.kind == "names":
-        return "\n".join(value)
-    if field.kind == "points":
-        return "\n".join(", ".join(map(_text, point)) for point in value)
-    return ", ".join(map(_text, value)) if field.kind == "numbers" else _text(value)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _value_at(stored: Any, path: str) -> Any:
-    for step in path.split("."):
-        stored = stored.get(step) if stored else None
-    return stored
+def plan_page(
+    request: Request,
+    template: str,
+    sections: Mapping[str, Sequence[PlanField]],
+    values: Mapping[str, str],
+    problem: Problem | None = None,
+    **context: object,
+) -> Response:
+    """A page with these fields, each showing what is wrong with it."""
+    faults = {(fault.field or ""): fault.message for fault in (problem and problem.errors) or ()}
+    worded = problem and in_form_words(problem, [field for fields in sections.values() for field in fields])
+    return page(request, template, worded, sections=sections, values=values, faults=faults, **context)

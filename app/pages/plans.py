@@ -9,13 +9,13 @@ from app.access.trial import Trial
 from app.analysis.plan import PlanError
 from app.pages.forms import Fields
 from app.pages.plan_fields import SECTIONS
-from app.pages.plan_form import NEW_PLAN, form_of_plan, in_form_words, plan_of_form
+from app.pages.plan_form import NEW_PLAN, form_of_plan, in_form_words, plan_of_form, plan_page
 from app.pages.render import Attempt, page, redirect
 from app.reports.plan_preview import plan_preview
 from app.trials.open_view import open_looks
 from app.trials.trials import create_trial, replace_plan, require_creator
 from app.web.cookies import Visitor, visitor_may
-from app.web.problems import Problem, problem_of
+from app.web.problems import problem_of
 from app.web.transaction import Transaction
 
 router = APIRouter()
@@ -28,7 +28,7 @@ _UNNAMED_ARMS = {"arms.treatment": "treatment", "arms.control": "control"}
 @router.get("/trials/new")
 def new_trial_form(request: Request, visitor: Visitor) -> Response:
     require_creator(visitor)
-    return _form(request, "new_trial.html", NEW_PLAN)
+    return plan_page(request, "new_trial.html", SECTIONS, NEW_PLAN)
 
 
 @router.post("/trials/new")
@@ -38,14 +38,14 @@ def new_trial(request: Request, session: Transaction, visitor: Visitor, fields: 
         slug, title = fields.get("slug", "").strip(), fields.get("title", "")
         trial = create_trial(session, visitor, slug, title, plan_of_form(fields))
         return redirect(f"/trials/{trial.slug}/closed")
-    return _form(request, "new_trial.html", fields, attempt.problem)
+    return plan_page(request, "new_trial.html", SECTIONS, fields, attempt.problem)
 
 
 @router.get("/trials/{slug}/plan")
-def plan_page(request: Request, session: Transaction, visitor: Visitor, trial: PlannedTrial) -> Response:
+def show_plan(request: Request, session: Transaction, visitor: Visitor, trial: PlannedTrial) -> Response:
     if open_looks(session, visitor, trial):
         return page(request, "trial/fixed_plan.html", trial=trial, preview=plan_preview(trial.plan))
-    return _form(request, "trial/plan.html", form_of_plan(trial.plan), trial=trial)
+    return plan_page(request, "trial/plan.html", SECTIONS, form_of_plan(trial.plan), trial=trial)
 
 
 @router.post("/trials/{slug}/plan")
@@ -56,7 +56,7 @@ def change_plan(
     with Attempt(session) as attempt:
         trial = replace_plan(session, visitor, trial, plan_of_form(fields))
         done = f"The plan is saved as version {trial.plan_version}."
-    return _form(request, "trial/plan.html", fields, attempt.problem, trial=trial, done=done)
+    return plan_page(request, "trial/plan.html", SECTIONS, fields, attempt.problem, trial=trial, done=done)
 
 
 @router.post("/plan-preview")
@@ -67,11 +67,3 @@ def preview(request: Request, visitor: Visitor, fields: Fields) -> Response:
     except PlanError as error:
         return page(request, "parts/preview.html", preview=None, missing=in_form_words(problem_of(error)))
     return page(request, "parts/preview.html", preview=plan_preview(plan))
-
-
-def _form(
-    request: Request, template: str, values: dict[str, str], problem: Problem | None = None, **context: object
-) -> Response:
-    faults = {(fault.field or ""): fault.message for fault in (problem and problem.errors) or ()}
-    worded = problem and in_form_words(problem)
-    return page(request, template, worded, sections=SECTIONS, values=values, faults=faults, **context)

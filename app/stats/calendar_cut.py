@@ -39,11 +39,11 @@ def cut(entry: ArrayLike, end: ArrayLike, event: ArrayLike, cutoff: date | str, 
     entered = starts <= day
     starts, ends, events = starts[entered], ends[entered], events[entered]
     last = np.minimum(ends, day)
-    time = (last - starts).astype(np.int64) if unit == "days" else _completed_months(starts, last)
+    time = (last - starts).astype(np.int64) if unit == "days" else completed_months(starts, last)
     return Cut(entered, time, events & (ends <= day))
 
 
-def _completed_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Integers:
+def completed_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Integers:
     """Counted as age is: a month is complete when the starting day of the month comes round again."""
     start_month, end_month = start.astype("datetime64[M]"), end.astype("datetime64[M]")
     is_short = (end - end_month) < (start - start_month)

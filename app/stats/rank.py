@@ -1,14 +1,13 @@
 """Two-sample censored rank statistics."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.stats.arrays import Floats, ratio
+from app.stats.arrays import Floats, Integers, ratio
 from app.stats.risk_sets import RiskSets, Strata, risk_sets
 from app.stats.weights import Weight, logrank
 
@@ -48,21 +47,25 @@ def rank_test(
 def rank_statistic(strata: Strata, weight: Weight, variance: Variance) -> RankStatistic:
     if variance not in get_args(Variance):
         raise ValueError(f"variance must be one of {', '.join(get_args(Variance))}")
-    scores, variances = [], []
-    for sets in strata.values():
-        has_events = sets.events > 0
-        q = weight(sets)[has_events]
-        if not np.isfinite(q).all():
-            raise ValueError("the weight must be finite at every event time")
-        scores.append(np.sum(q * excess_control_events(sets)[has_events]))
-        variances.append(np.sum(q**2 * variance_terms(sets, variance)[has_events]))
-    return RankStatistic(math.fsum(scores), math.fsum(variances))
+    parts = [score_and_variance(sets, weight, variance) for sets in strata.values()]
+    return RankStatistic(math.fsum(score for score, _ in parts), math.fsum(spread for _, spread in parts))
 
 
-def most_extreme(statistics: Sequence[RankStatistic], sides: int) -> int:
-    """The position of the largest z; with two sides, of the z farthest from 0."""
-    z = np.array([np.nan if each.z is None else each.z for each in statistics])
-    return int(np.nan_to_num(np.abs(z) if sides == 2 else z, nan=-np.inf).argmax())
+def score_and_variance(sets: RiskSets, weight: Weight, variance: Variance) -> tuple[Floats, Floats]:
+    """Of one stratum, or of each row of a simulation."""
+    q = np.where(sets.events > 0, weight(sets), 0.0)
+    if not np.isfinite(q).all():
+        raise ValueError("the weight must be finite at every event time")
+    # Summed in order, so that times with no event change no digit.
+    terms = q * excess_control_events(sets), q**2 * variance_terms(sets, variance)
+    score, spread = (each.cumsum(axis=-1)[..., -1] for each in terms)
+    return score, spread
+
+
+def most_extreme(z: Floats, sides: int) -> Integers:
+    """The position along the last axis of the largest z; with two sides, of the z farthest from 0."""
+    position: Integers = np.nan_to_num(np.abs(z) if sides == 2 else z, nan=-np.inf).argmax(axis=-1)
+    return position
 
 
 def excess_control_events(sets: RiskSets) -> Floats:

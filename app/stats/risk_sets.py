@@ -16,7 +16,10 @@ _LONGEST_COUNTED_TIME = 100_000
 
 @dataclass(frozen=True)
 class RiskSets:
-    """One stratum's counts at each distinct time at which somebody's follow-up ends."""
+    """One stratum's counts at each distinct time at which somebody's follow-up ends.
+
+    Time runs along the last axis, so that a simulation can hold a trial in each row.
+    """
 
     time: Floats
     control_at_risk: Floats
@@ -60,11 +63,13 @@ Strata = dict[Hashable, RiskSets]
 
 def survival_after(events: Floats, at_risk: Floats) -> Floats:
     """The Kaplan-Meier curve at each time, that time's events included."""
-    return np.cumprod(1 - ratio(events, at_risk), dtype=np.float64)
+    return np.cumprod(1 - ratio(events, at_risk), axis=-1, dtype=np.float64)
 
 
 def survival_before(events: Floats, at_risk: Floats) -> Floats:
-    return np.append(1.0, survival_after(events, at_risk))[:-1]
+    survival = np.ones_like(at_risk)
+    survival[..., 1:] = survival_after(events, at_risk)[..., :-1]
+    return survival
 
 
 def risk_sets(

@@ -42,11 +42,12 @@ def gu_lai(rho: float, gamma: float, truncation: float) -> Weight:
     """Gu and Lai (3.24): powers of the arms' mixed curves, and 0 once either arm has too few at risk."""
 
     def weight(sets: RiskSets) -> Floats:
-        control, treated = sets.control_at_risk[0], sets.treated_at_risk[0]
-        mixed = (
+        control, treated = sets.control_at_risk[..., :1], sets.treated_at_risk[..., :1]
+        mixed = ratio(
             control * survival_before(sets.control_events, sets.control_at_risk)
-            + treated * survival_before(sets.treated_events, sets.treated_at_risk)
-        ) / (control + treated)
+            + treated * survival_before(sets.treated_events, sets.treated_at_risk),
+            control + treated,
+        )
         # Rounding must not lift an exact power, such as 32^0.8, above the whole number that it is.
         fewest_control, fewest_treated = np.array([control, treated]) ** truncation * (1 - 1e-12)
         enough = (sets.control_at_risk >= fewest_control) & (sets.treated_at_risk >= fewest_treated)
@@ -69,9 +70,10 @@ def modest(*, t_star: float | None = None, s_star: float | None = None) -> Weigh
         raise ValueError("give one of t_star and s_star")
 
     def weight(sets: RiskSets) -> Floats:
-        floor = s_star or 0.0
+        floor = np.float64(s_star or 0)
         if t_star is not None:
-            floor = survival_after(sets.events, sets.at_risk)[sets.time <= t_star].min(initial=1)
+            curve = survival_after(sets.events, sets.at_risk)
+            floor = curve.min(axis=-1, where=sets.time <= t_star, initial=1, keepdims=True)
         return ratio(np.ones_like(sets.time), np.maximum(sets.pooled_survival, floor))
 
     return weight

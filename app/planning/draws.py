@@ -1,0 +1,76 @@
+"""Simulated trials, a row for each, in whole days from the start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.plan import Plan
+from app.planning.scenario import DAYS_IN_A_MONTH, LAST_MONTH, Scenario
+from app.planning.theory import day_of, start_of
+from app.stats.arrays import Flags, Floats, Integers
+from app.stats.calendar_cut import completed_months
+from app.stats.risk_sets import Strata, risk_sets
+
+_LAST_DAY = day_of(LAST_MONTH)
+
+
+@dataclass(frozen=True)
+class Trials:
+    plan: Plan
+    entry: Integers
+    end: Integers
+    event: Flags
+    # The same for every trial.
+    treated: Flags
+    # A column for each look.
+    cutoffs: Integers
+    # Trials that never had the events that their last look waits for.
+    fell_short: Flags
+
+    def follow_up(self, look: int, rows: slice | int) -> tuple[Integers, Flags, Flags, Flags]:
+        """The times, the events, the arms, and who has entered."""
+        cutoff, entry, end = self.cutoffs[rows, look, None], self.entry[rows], self.end[rows]
+        last = np.minimum(end, cutoff)
+        time = last - entry
+        if self.plan.follow_up_unit == "months":
+            start = np.datetime64(start_of(self.plan))
+            time = completed_months(start + entry, start + last)
+        return time, self.event[rows] & (end <= cutoff), self.treated, entry <= cutoff
+
+    def strata(self, look: int, row: int) -> Strata:
+        time, event, treated, entered = self.follow_up(look, row)
+        return risk_sets(time[entered], event[entered], treated[entered])
+
+
+def draw_trials(plan: Plan, scenario: Scenario, count: int, random: np.random.Generator) -> Trials:
+    population, shape = scenario.population, (count, scenario.patients)
+    treated = np.arange(scenario.patients) < scenario.treated_patients
+    entry = _days(np.interp(random.random(shape), population.accrual_shares, population.accrual_times))
+    exposure, event = random.standard_exponential(shape), np.empty(shape, dtype=np.bool_)
+    followed = np.empty_like(entry)
+    for arm, columns in zip(
+        population.arms, np.s_[scenario.treated_patients :, : scenario.treated_patients], strict=True
+    ):
+        time = arm.hazard.time_of(exposure[:, columns])
+        loss = random.standard_exponential(time.shape) / arm.dropout if arm.dropout else np.inf
+        event[:, columns] = time < np.minimum(loss, LAST_MONTH)
+        followed[:, columns] = _days(np.minimum(time, loss))
+    end = entry + followed
+    if scenario.look_months:
+        cutoffs = np.tile([day_of(month) for month in scenario.look_months], (count, 1))
+        fell_short = np.zeros(count, dtype=np.bool_)
+    else:
+        # A look that waits for more events than ever come is held at the last of them.
+        events, wanted = event.sum(axis=1, keepdims=True), np.array(scenario.look_events)
+        days = np.sort(np.where(event, end, 2 * _LAST_DAY), axis=1)
+        cutoffs = np.take_along_axis(days, np.minimum(wanted, events) - 1, axis=1)
+        fell_short = events[:, 0] < wanted[-1]
+    # Each cut-off is after the one before.
+    order = np.arange(cutoffs.shape[1])
+    cutoffs = (np.maximum.accumulate(cutoffs - order, axis=1) + order).astype(entry.dtype)
+    return Trials(plan, entry, end, event, treated, cutoffs, fell_short)
+
+
+def _days(months: Floats) -> Integers:
+    days: Integers = (np.minimum(months, LAST_MONTH) * DAYS_IN_A_MONTH).astype(np.int32)
+    return days

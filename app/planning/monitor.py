@@ -1,0 +1,141 @@
+"""Monitoring many simulated trials.
+
+Every trial has bounds of its own, since they follow its information, and they are slow to compute. But most z
+are far from any bound. So the bounds are computed for a few trials and fitted to the others, and a trial goes
+through the real `decide` whenever its z is near enough to the fit for the difference to matter, or its looks
+are irregular in any way.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+
+import numpy as np
+
+from app.analysis.bounds import ends_the_rule
+from app.analysis.decision import CROSSINGS, crossings, decide
+from app.analysis.history import HeldLook
+from app.analysis.plan import Plan
+from app.analysis.result import LookResult
+from app.planning.draws import Trials
+from app.planning.theory import start_of
+from app.stats.arrays import Flags, Floats, Integers, ratio
+from app.stats.many_trials import risk_sets_by_row
+from app.stats.rank import most_extreme, score_and_variance
+from app.stats.risk_sets import Strata
+
+_PILOTS = 16
+# How near is near: this many of the fit's standard errors, and a margin for the integrals' own.
+_STANDARD_ERRORS = 4
+_MARGIN = 0.01
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One look at every trial. `information` is what must grow from look to look."""
+
+    strata: Callable[[int], Strata]
+    day: Integers
+    events: Floats
+    z: Floats
+    variance: Floats
+    information: Floats
+
+    @classmethod
+    def of(cls, trials: Trials, look: int) -> "Cut":
+        plan, sets = trials.plan, risk_sets_by_row(*trials.follow_up(look, slice(None)))
+        weights = plan.statistic.weight_functions()
+        found = np.array([score_and_variance(sets, weight, plan.statistic.variance) for weight in weights]).T
+        score, variance = found[:, 0], found[:, 1]
+        z = np.where(variance > 0, ratio(score, np.sqrt(variance)), np.nan)
+        chosen = np.arange(len(z)), most_extreme(z, plan.boundary.sides)
+        events = sets.events.sum(axis=1)
+        information = events if plan.correlation == "events" else variance.sum(axis=1)
+        strata = partial(trials.strata, look)
+        return cls(strata, trials.cutoffs[:, look], events, z[chosen], variance[chosen], information)
+
+
+def monitor(plan: Plan, cuts: Sequence[Cut]) -> tuple[Integers, Integers]:
+    """For each trial, the look at which it stops and its position in CROSSINGS. The last look is final."""
+    exact = _Exact(plan, cuts)
+    count = len(cuts[0].z)
+    stop, outcome = np.full(count, -1), np.zeros(count, dtype=np.int64)
+    is_regular = np.ones(count, dtype=np.bool_)
+    for index, cut in enumerate(cuts):
+        going = np.flatnonzero(stop < 0)
+        before = cuts[index - 1].information if index else 0
+        is_regular &= (cut.information > before * (1 + 1e-9)) & (cut.variance > 0)
+        is_final = np.full(count, index == len(cuts) - 1)
+        is_final[going] |= np.array(_ends_the_rule(plan, cuts, index, going), dtype=np.bool_)
+        doubtful = ~is_regular
+        for final in (False, True):
+            group = going[is_regular[going] & (is_final[going] == final)]
+            outcome[group], doubtful[group] = _screen(plan, exact, cuts, index, group)
+        for trial in going[doubtful[going]].tolist():
+            look = exact.look(trial, index)
+            outcome[trial], is_final[trial] = CROSSINGS.index(look.crossed), look.final
+            is_regular[trial] &= look.has_bounds
+        stop[going[(outcome[going] > 0) | is_final[going]]] = index
+    return stop, outcome
+
+
+class _Exact:
+    def __init__(self, plan: Plan, cuts: Sequence[Cut]) -> None:
+        self._plan, self._cuts = plan, cuts
+        self._held: dict[int, list[HeldLook]] = defaultdict(list)
+
+    def look(self, trial: int, index: int) -> LookResult:
+        held = self._held[trial]
+        for cut in self._cuts[len(held) : index + 1]:
+            cutoff, strata = start_of(self._plan) + timedelta(days=int(cut.day[trial])), cut.strata(trial)
+            look, _ = decide(self._plan, strata, cutoff, 0, final=cut is self._cuts[-1], earlier=held)
+            held.append(HeldLook(look, strata.copy))
+        return held[index].result
+
+
+def _ends_the_rule(plan: Plan, cuts: Sequence[Cut], index: int, trials: Integers) -> list[bool]:
+    """For trials whose looks so far have all had bounds."""
+    cut, rule, start = cuts[index], plan.boundary, start_of(plan)
+    previous = cuts[index - 1].variance if index else np.zeros(len(cut.z))
+    columns = (each[trials].tolist() for each in (cut.day, cut.events, cut.variance, previous))
+    return [
+        ends_the_rule(
+            rule, index + 1, rule.fraction(start + timedelta(days=day), events, variance), variance, before
+        )
+        for day, events, variance, before in zip(*columns, strict=True)
+    ]
+
+
+def _screen(
+    plan: Plan, exact: _Exact, cuts: Sequence[Cut], index: int, group: Integers
+) -> tuple[Integers | int, Flags | bool]:
+    """The crossings by the fitted bounds, and which of them are in doubt."""
+    if len(group) <= 2 * _PILOTS:
+        return 0, True
+    recent = cuts[max(index - 1, 0) : index + 1]
+    logs = np.log([each[group] for cut in recent for each in (cut.events, cut.information, cut.day + 1)]).T
+    logs -= logs.mean(axis=0)
+    design = np.column_stack([np.ones(len(group)), logs, logs[:, -3:-1] ** 2])
+    # The trials with the least and the most information are among the pilots, so the fit need not reach far.
+    ends = [int(pick(logs[:, column])) for column in (-3, -2) for pick in (np.argmin, np.argmax)]
+    pilots = np.array(list(dict.fromkeys([*ends, *range(_PILOTS)]))[:_PILOTS])
+    limits = np.array([exact.look(trial, index).limits for trial in group[pilots].tolist()])
+    exists = np.isfinite(limits)
+    if not exists.any() or (exists != exists[0]).any():
+        return 0, True
+    known, inverse = np.where(exists, limits, 0), np.linalg.pinv(design[pilots], rcond=1e-6)
+    fitted = design @ inverse @ known
+    freedom = _PILOTS - np.linalg.matrix_rank(design[pilots] @ inverse, tol=0.5)
+    error = np.sqrt(((fitted[pilots] - known) ** 2).sum(axis=0) / freedom)
+    leverage = ((design @ inverse) ** 2).sum(axis=1, keepdims=True)
+    margin = (_STANDARD_ERRORS * error + _MARGIN) * (1 + leverage)
+    fitted = np.where(exists[0], fitted, limits[0])
+    z = cuts[index].z[group]
+    inward = margin * [1, 1, -1]
+    narrow, wide = (crossings(plan.boundary, z, *(fitted + sign * inward).T) for sign in (1, -1))
+    # With no new event, a clock of events has no alpha due.
+    has_moved = cuts[index].events[group] > (cuts[index - 1].events[group] if index else 0)
+    is_near = (np.abs(z[:, None] - fitted) < margin).any(axis=1)
+    return wide, (narrow != wide) | is_near | ~has_moved

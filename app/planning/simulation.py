@@ -1,0 +1,168 @@
+"""Whole trials, simulated in pieces. A piece depends only on the seed and its number, not on who runs it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel
+
+from app.analysis.decision import CROSSINGS
+from app.analysis.plan import Plan
+from app.errors import InvalidInputError
+from app.planning.draws import draw_trials
+from app.planning.monitor import Cut, monitor
+from app.planning.scenario import DAYS_IN_A_MONTH, Scenario
+from app.planning.theory import expected_sets, expected_statistics, rejections, single_test, theory
+from app.stats.rank import most_extreme
+
+MAX_TRIALS = 1_000_000
+_MOST_TRIALS_IN_A_PIECE = 2500
+_MOST_CELLS_IN_A_PIECE = 6_000_000
+
+
+class Tally(BaseModel):
+    """Sums over a piece's trials, with a row for each look."""
+
+    trials: int
+    # Trials that end at each look, by their position in CROSSINGS.
+    stops: list[list[int]]
+    # Over all trials, as if none stopped: the z that exist, their sum, the events and the month.
+    sums: list[list[float]]
+    months: float
+    months_squared: float
+    single_test_rejections: int
+    fell_short: int
+
+
+class SimulatedLook(BaseModel):
+    month: float
+    events: float
+    expected_z: float
+    mean_z: float | None
+    stop: float
+    stop_se: float
+    upper: float
+    lower: float
+    futility: float
+
+
+class Simulation(BaseModel):
+    """Any crossing stops a trial. `power` and `level` count rejections, on both sides of a two-sided plan."""
+
+    trials: int
+    seed: int
+    power: float
+    power_se: float
+    level: float
+    level_se: float
+    fixed_power: float
+    fixed_power_se: float
+    fixed_level: float
+    fixed_level_se: float
+    mean_months: float
+    mean_months_se: float
+    theory_power: float
+    theory_mean_months: float
+    looks: list[SimulatedLook]
+    warnings: list[str]
+
+
+def piece_sizes(scenario: Scenario, trials: int) -> list[int]:
+    """The first half of the pieces has the scenario's effect, and the second half has none."""
+    if not 1 <= trials <= MAX_TRIALS:
+        raise InvalidInputError(f"The number of trials must be from 1 to {MAX_TRIALS:,}.")
+    looks = len(scenario.look_months or scenario.look_events or ())
+    size = max(1, min(_MOST_TRIALS_IN_A_PIECE, _MOST_CELLS_IN_A_PIECE // (scenario.patients * (looks + 1))))
+    return [min(size, trials - start) for start in range(0, trials, size)] * 2
+
+
+def run_piece(plan: Plan, scenario: Scenario, trials: int, seed: int, number: int) -> Tally:
+    sizes = piece_sizes(scenario, trials)
+    truth = scenario if 2 * number < len(sizes) else scenario.without_effect()
+    drawn = draw_trials(plan, truth, sizes[number], np.random.default_rng([seed, number]))
+    cuts = [Cut.of(drawn, look) for look in range(drawn.cutoffs.shape[1])]
+    stop, outcome = monitor(plan, cuts)
+    months = drawn.cutoffs[np.arange(len(stop)), stop] / DAYS_IN_A_MONTH
+    stops = np.bincount(stop * len(CROSSINGS) + outcome, minlength=len(cuts) * len(CROSSINGS))
+    return Tally(
+        trials=len(stop),
+        stops=stops.reshape(len(cuts), -1).tolist(),
+        sums=[
+            [np.isfinite(cut.z).sum(), np.nansum(cut.z), cut.events.sum(), cut.day.sum() / DAYS_IN_A_MONTH]
+            for cut in cuts
+        ],
+        months=months.sum(),
+        months_squared=(months**2).sum(),
+        single_test_rejections=rejections(plan, monitor(single_test(plan), cuts[-1:])[1]).sum(),
+        fell_short=drawn.fell_short.sum(),
+    )
+
+
+def rejection_rate(plan: Plan, tallies: Sequence[Tally]) -> tuple[float, float]:
+    """With its standard error."""
+    by_crossing = np.sum([tally.stops for tally in tallies], axis=(0, 1))
+    return _share(by_crossing @ rejections(plan, np.arange(len(CROSSINGS))), by_crossing.sum())
+
+
+def summarise(plan: Plan, scenario: Scenario, seed: int, tallies: Sequence[Tally]) -> Simulation:
+    """From every piece's tally, in order."""
+    effect, null = tallies[: len(tallies) // 2], tallies[len(tallies) // 2 :]
+    trials = sum(tally.trials for tally in effect)
+    rates = {"power": rejection_rate(plan, effect), "level": rejection_rate(plan, null)}
+    for name, part in (("fixed_power", effect), ("fixed_level", null)):
+        rates[name] = _share(sum(tally.single_test_rejections for tally in part), trials)
+    mean = math.fsum(tally.months for tally in effect) / trials
+    spread = max(math.fsum(tally.months_squared for tally in effect) / trials - mean**2, 0)
+    expected = theory(plan, scenario)
+    return Simulation(
+        trials=trials,
+        seed=seed,
+        **{
+            name + suffix: value
+            for name, pair in rates.items()
+            for suffix, value in zip(("", "_se"), pair, strict=True)
+        },
+        mean_months=mean,
+        mean_months_se=math.sqrt(spread / trials),
+        theory_power=expected.power,
+        theory_mean_months=expected.mean_months,
+        looks=_looks(plan, scenario, effect),
+        warnings=_warnings(plan, sum(tally.fell_short for tally in effect) / trials),
+    )
+
+
+def _looks(plan: Plan, scenario: Scenario, tallies: Sequence[Tally]) -> list[SimulatedLook]:
+    stops, sums = (np.sum([getattr(tally, name) for tally in tallies], axis=0) for name in ("stops", "sums"))
+    trials = stops.sum()
+    each_z, _ = expected_statistics(plan, expected_sets(plan, scenario.population, scenario.expected_months))
+    looks = []
+    for by_crossing, (with_z, z, events, month), expected in zip(stops, sums, each_z, strict=True):
+        stop, stop_se = _share(by_crossing.sum(), trials)
+        looks.append(
+            SimulatedLook(
+                month=month / trials,
+                events=events / trials,
+                expected_z=expected[most_extreme(expected, plan.boundary.sides)],
+                mean_z=z / with_z if with_z else None,
+                stop=stop,
+                stop_se=stop_se,
+                **{side: by_crossing[code] / trials for code, side in enumerate(CROSSINGS) if side},
+            )
+        )
+    return looks
+
+
+def _share(count: int, trials: int) -> tuple[float, float]:
+    share = count / trials
+    return share, math.sqrt(share * (1 - share) / trials)
+
+
+def _warnings(plan: Plan, fell_short: float) -> list[str]:
+    warnings = []
+    if fell_short:
+        warnings.append(
+            f"{fell_short:.2%} of the trials never had the last look's events, and ended at their last."
+        )
+    if plan.strata:
+        warnings.append("The simulated patients are all alike, so the plan's strata play no part.")
+    return warnings

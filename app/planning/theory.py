@@ -1,0 +1,147 @@
+"""What large-sample theory expects of a plan under a scenario."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+from scipy.special import ndtri
+
+from app.analysis.decision import CROSSINGS, crossings, decide
+from app.analysis.history import HeldLook
+from app.analysis.plan import Plan
+from app.analysis.plan_clocked import Clocked
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.result import LookResult
+from app.planning.scenario import DAYS_IN_A_MONTH, Scenario
+from app.stats.arrays import Flags, Floats, Integers, ratio
+from app.stats.population import Population, covariance_under_effect
+from app.stats.rank import most_extreme, score_and_variance
+from app.stats.risk_sets import RiskSets, Strata
+from app.stats.sobol import sobol_blocks
+
+_POINTS = 2**13
+
+
+@dataclass(frozen=True)
+class ExpectedLook:
+    """`look` is the look of a trial that goes exactly as expected; `stops` are by crossing."""
+
+    month: float
+    events: float
+    look: LookResult
+    stops: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Theory:
+    looks: list[ExpectedLook]
+    power: float
+    mean_months: float
+
+    def chance_of(self, side: str) -> float:
+        return sum(look.stops[side] for look in self.looks)
+
+
+def start_of(plan: Plan) -> date:
+    """A scenario's month 0 is the start of the plan's calendar, if it has one."""
+    return (plan.boundary.start_date if isinstance(plan.boundary, Clocked) else None) or date(2000, 1, 1)
+
+
+def day_of(month: float) -> int:
+    return round(month * DAYS_IN_A_MONTH)
+
+
+def single_test(plan: Plan) -> Plan:
+    """The same statistic and alpha, with one look."""
+    rule = plan.boundary
+    one_look = {"method": "exit_probabilities", "sides": rule.sides, "alphas": [rule.total_alpha]}
+    return plan.model_copy(update={"boundary": ExitProbabilities.model_validate(one_look)})
+
+
+def rejections(plan: Plan, crossed: Integers) -> Flags:
+    return np.isin(crossed, [CROSSINGS.index("upper"), CROSSINGS.index("lower")][: plan.boundary.sides])
+
+
+def expected_sets(
+    plan: Plan, population: Population, months: Sequence[float], cells: int = 3000
+) -> list[RiskSets]:
+    """With time in the plan's own unit, in which its weights are given."""
+    scale = DAYS_IN_A_MONTH if plan.follow_up_unit == "days" else 1
+    return [replace(sets, time=sets.time * scale) for sets in population.expected_risk_sets(months, cells)]
+
+
+def in_the_limit(plan: Plan) -> Plan:
+    """The factor for ties tends to 1, and means nothing for a fraction of a patient."""
+    if plan.statistic.variance != "hypergeometric":
+        return plan
+    return plan.model_copy(update={"statistic": plan.statistic.model_copy(update={"variance": "mantel"})})
+
+
+def expected_statistics(plan: Plan, looks: Sequence[RiskSets]) -> tuple[Floats, Floats]:
+    """The expected z and V, with a row for each look and a column for each weight."""
+    statistic = in_the_limit(plan).statistic
+    weights = statistic.weight_functions()
+    found = np.array(
+        [[score_and_variance(sets, weight, statistic.variance) for weight in weights] for sets in looks]
+    )
+    return ratio(found[..., 0], np.sqrt(found[..., 1])), found[..., 1]
+
+
+def theory(plan: Plan, scenario: Scenario, months: Sequence[float] | None = None) -> Theory:
+    """The z are normal, with the mean (4.10) and the covariance (3.10). Any crossing stops the trial."""
+    plan, population = in_the_limit(plan), scenario.population
+    months = months or scenario.expected_months
+    tables = expected_sets(plan, population, months)
+    held: list[HeldLook] = []
+    for month, sets in zip(months, tables, strict=True):
+        if not (held and held[-1].result.final):
+            cutoff = start_of(plan) + timedelta(days=day_of(month))
+            patients, final = round(float(sets.at_risk[0])), month == months[-1]
+            strata: Strata = {None: sets}
+            look, _ = decide(plan, strata, cutoff, patients, final=final, earlier=held)
+            held.append(HeldLook(look, strata.copy))
+    looks = [each.result for each in held]
+    crossed = crossings(
+        plan.boundary, _draws(plan, tables[: len(looks)]), *np.array([each.limits for each in looks]).T
+    )
+    stop = np.where(crossed.any(axis=1), (crossed > 0).argmax(axis=1), len(looks) - 1)
+    outcome = crossed[np.arange(len(stop)), stop]
+    expected = [
+        ExpectedLook(
+            months[index],
+            population.expected_events(months[index]),
+            look,
+            {
+                side: float(np.mean((stop == index) & (outcome == code)))
+                for code, side in enumerate(CROSSINGS)
+                if side
+            },
+        )
+        for index, look in enumerate(looks)
+    ]
+    return Theory(expected, float(rejections(plan, outcome).mean()), float(np.array(months)[stop].mean()))
+
+
+def _draws(plan: Plan, looks: Sequence[RiskSets]) -> Floats:
+    """The plan's z at each look, at quasi-random points of its normal law."""
+    mean, variance = (each.ravel() for each in expected_statistics(plan, looks))
+    scale = ratio(np.ones_like(variance), np.sqrt(variance))
+    covariance = covariance_under_effect(looks, plan.statistic.weight_functions()) * np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(values > 1e-7)[::-1]
+    factor = vectors[:, kept] * np.sqrt(values[kept])
+    draws = []
+    for points in sobol_blocks(max(len(kept), 1), _POINTS):
+        z = (mean[:, None] + factor @ ndtri(points.reshape(len(points), -1))[: len(kept)]).T
+        z = z.reshape(len(z), len(looks), -1)
+        draws.append(np.take_along_axis(z, most_extreme(z, plan.boundary.sides)[..., None], axis=2)[..., 0])
+    return np.concatenate(draws)
+
+
+def rises_then_falls(drift: Floats) -> bool:
+    """Whether the expected score turns back by more than a hundredth of its range."""
+    span = float(np.ptp(np.append(drift, 0)))
+    falls, rises = np.maximum.accumulate(drift) - drift, drift - np.minimum.accumulate(drift)
+    return not math.isclose(span, 0, abs_tol=1e-9) and bool(min(falls.max(), rises.max()) > span / 100)

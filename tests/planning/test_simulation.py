@@ -1,0 +1,90 @@
+import json
+import math
+import sys
+from functools import partial
+
+import pytest
+
+from app.analysis.plan import parse_plan
+from app.cli.main import cli
+from app.planning import simulation
+from app.planning.local_run import running
+from app.planning.scenario import parse_scenario
+from app.planning.simulation import piece_sizes, run_piece, summarise
+from tests.builders import RULES, case, make_plan
+
+DRIFT = case("reference-values")["drift_example"]
+
+
+def simulated(plan, scenario, trials, seed=1, workers=1):
+    pieces = [
+        partial(run_piece, plan, scenario, trials, seed, k) for k in range(len(piece_sizes(scenario, trials)))
+    ]
+    with running(pieces, workers) as tallies:
+        return summarise(plan, scenario, seed, list(tallies))
+
+
+@pytest.fixture
+def simulate(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+
+    def run(scenario, *options):
+        for name, content in (("plan", DRIFT["plan"]), ("scenario", scenario)):
+            (tmp_path / name).write_text(json.dumps(content))
+            options = (*options, f"--{name}", str(tmp_path / name))
+        monkeypatch.setattr(sys, "argv", ["lookout", "simulate", *options])
+        with pytest.raises(SystemExit) as ended:
+            cli()
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_command_gives_gu_and_lais_example_its_reference_power(simulate):
+    result, expected = json.loads(simulate(DRIFT["scenario"], "--json")[1]), DRIFT["result"]
+    for name, tolerance in (("power", 0.015), ("fixed_power", 0.015), ("mean_months", 0.5)):
+        assert result[name] == pytest.approx(expected[name], abs=tolerance)
+    for found, look in zip(result["looks"], expected["looks"], strict=True):
+        assert found["expected_z"] == pytest.approx(look["expected_z"], abs=1e-3)
+    assert result["level"] == pytest.approx(0.05, abs=3 * result["level_se"])
+    assert sum(look["stop"] for look in result["looks"]) == pytest.approx(1)
+
+
+def test_the_command_prints_tables_and_refuses_events_out_of_reach(simulate):
+    assert "Single" in simulate(DRIFT["scenario"], "--trials", "20")[1]
+    status, _, errors = simulate(DRIFT["scenario"] | {"look_months": None, "look_events": [401]})
+    assert status == 2 and "cannot be reached" in errors
+
+
+@pytest.mark.parametrize(
+    "rule", [{**RULES["futility"], "max_events": 240}, {**RULES["triangular"], "hazard_ratio": 0.65}]
+)
+def test_theory_and_simulation_agree_within_monte_carlo_error(rule):
+    given = {"patients": 400, "accrual_months": 12, "control_hazard": 0.06, "look_events": [80, 160, 240]}
+    plan, scenario = make_plan(rule), parse_scenario(given | {"hazard_ratio": [[0, 0.9], [3, 0.68]]})
+    with_effect = [run_piece(plan, scenario, 5000, 1, number) for number in (0, 1)]
+    result = summarise(plan, scenario, 1, with_effect * 2)
+    assert result.power == pytest.approx(result.theory_power, abs=3 * result.power_se)
+    assert result.mean_months == pytest.approx(result.theory_mean_months, abs=3 * result.mean_months_se)
+    for look in result.looks:
+        assert look.mean_z == pytest.approx(look.expected_z, abs=3 / math.sqrt(5000))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_seed_gives_the_same_result_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_TRIALS_IN_A_PIECE", 40)
+    run = partial(simulated, parse_plan(DRIFT["plan"]), parse_scenario(DRIFT["scenario"]), 100)
+    assert run(workers=1) == run(workers=3) != run(seed=2).model_copy(update={"seed": 1})
+
+
+def test_trials_that_fall_short_of_their_events_are_counted():
+    given = {
+        "patients": 60,
+        "accrual_months": 6,
+        "control_hazard": 0.1,
+        "hazard_ratio": 1,
+        "dropout_hazard": 0.1,
+    }
+    result = simulated(make_plan(), parse_scenario(given | {"look_events": [29]}), 400)
+    # The events are binomial, with 60 trials and chance one half: P(fewer than 29) = 0.349.
+    assert float(result.warnings[0].partition("%")[0]) == pytest.approx(34.9, abs=7)
