@@ -31,7 +31,7 @@ def install_demo(session: Session) -> str:
     if is_new and session.scalar(select(Account.id).limit(1)) is not None:
         raise ConflictError("This database already has accounts, so the demo will not be added to it.")
     password = "-".join(secrets.token_hex(2) for _ in range(4))
-    people = {
+    people: dict[Role, Person] = {
         role: accept_invitation(
             session, add_account(session, email, creates_trials=role is Role.STATISTICIAN), password
         )

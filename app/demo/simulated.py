@@ -29,7 +29,7 @@ from app.trials.schedules.rule import Recurrence, Rule
 from app.trials.schedules.schedules import create_schedule
 
 SLUG = "simulated"
-TITLE = "SIMULATED: a study drug in heart failure"
+TITLE = "SIMULATED: a trial in heart failure"
 PLAN = {
     "arms": {"treatment": TREATMENT, "control": CONTROL},
     "endpoint": PRIMARY,
@@ -55,7 +55,7 @@ _FIRST_COMMENTARY = (
 )
 _SECOND_COMMENTARY = (
     "These data are simulated.\n\n"
-    f"At its last meeting the committee asked to see {SIGNAL.lower()} again. The excess on the study drug "
+    f"At its last meeting the committee asked to see {SIGNAL.lower()} again. The excess on the drug "
     "has persisted; the term's link in the safety tables lists the patients.\n\n"
     "Sites report events late, so the last weeks before the cut-off are incomplete in both arms."
 )
@@ -67,7 +67,7 @@ _LETTER = (
 )
 _MINUTES = (
     "Closed session of a simulated meeting.\n\n"
-    f"No boundary has been crossed. {SIGNAL} is more frequent on the study drug. The members agreed that "
+    f"No boundary has been crossed. {SIGNAL} is more frequent on the drug. The members agreed that "
     "this does not yet call for a change, and asked the statistician to report on it at the next look."
 )
 

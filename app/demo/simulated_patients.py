@@ -14,14 +14,14 @@ from app.intake.mapping import Kind
 from app.stats.arrays import Flags, Floats, Integers
 
 PATIENTS, SITES, DAYS = 3000, 30, 1000
-TREATMENT, CONTROL = "Study drug", "Placebo"
+TREATMENT, CONTROL = "Simulated drug", "Placebo"
 PRIMARY, SECONDARY = "Death or heart failure admission", "Death from any cause"
 # The one adverse event that the drug causes.
 SIGNAL, _SIGNAL_RATE_RATIO = "Hyperkalaemia", 3
 _HAZARD_RATIO = 0.8
 _SEED = 3  # It leaves the trial short of its boundary, so that the committee has something to weigh.
 _REGIONS = np.array(["Americas", "Asia-Pacific", "Europe"])
-_DAYS_BETWEEN_VISITS = 90
+_DAYS_BETWEEN_VISITS = 30
 # By body system and term: first events in a patient-year, and the share of them that is serious.
 _ADVERSE_EVENTS = {
     "Metabolism and nutrition": {SIGNAL: (0.025, 0.2), "Gout": (0.02, 0.02), "Dehydration": (0.012, 0.2)},
@@ -90,7 +90,7 @@ class SimulatedPatients:
             "arm_received": np.where(self._on_drug, TREATMENT, CONTROL),
             "site": self._site + 101,
             "entry_date": self._dates(self._entry),
-            "disposition": np.select(states, names, "On treatment"),
+            "disposition": np.select(states, names, "On study"),
             "disposition_date": np.where(np.any(states, axis=0), self._dates(when), ""),
             "death_date": np.where(died, self._dates(self._death.day), ""),
             "Region": _REGIONS[self._site % len(_REGIONS)],
@@ -145,7 +145,8 @@ class SimulatedPatients:
         return self._random.random(PATIENTS) < share
 
     def _dates(self, days: Integers) -> NDArray[np.str_]:
-        return np.datetime_as_string(self._first_day + days.astype("timedelta64[D]"))
+        dates: NDArray[np.datetime64] = self._first_day + days.astype("timedelta64[D]")
+        return dates.astype(np.str_)
 
 
 def first_day_for(today: date) -> date:

@@ -89,7 +89,9 @@ def recommendation_section(number: int, signed: Sequence[Minutes]) -> Section:
     """Closed. This look's letters with their minutes, and those of the meeting before."""
     own = [each for each in signed if each.recommendation.look == number]
     before = [each for each in signed if each.recommendation.look < number]
-    blocks = _with_minutes(own.pop()) if own else [Text("None has been signed for this look yet.")]
+    blocks: list[Block] = (
+        _with_minutes(own.pop()) if own else [Text("None has been signed for this look yet.")]
+    )
     blocks += [
         More(_title(each.recommendation, is_replaced=True), _with_minutes(each)) for each in reversed(own)
     ]

@@ -80,8 +80,8 @@ def test_from_a_feeds_post_to_a_signed_letter(visit, demo):
 def test_the_simulated_trial_bears_out_its_commentary_and_minutes(visit):
     page = visit("member")
     for number in (1, 2):
-        page.goto(f"/trials/simulated/looks/{number}/closed")
-        expect(page.get_by_role("heading", level=1)).to_contain_text("SIMULATED")
-        expect(page.locator(".standing")).to_contain_text("within its boundaries")
-        expect(page.locator("#signals")).to_contain_text(SIGNAL)
-        expect(page.locator("#recommendation")).to_contain_text("Continue the trial as planned")
+        report = page.request.get(f"/trials/simulated/looks/{number}/closed").text()
+        summary, detail = report.split('id="commentary"')
+        assert "<h1>SIMULATED" in summary and "within its boundaries" in summary
+        assert f"<dt>{SIGNAL}</dt>" in summary.split('id="signals"')[1]
+        assert "Continue the trial as planned" in detail
