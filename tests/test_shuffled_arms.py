@@ -125,7 +125,8 @@ def test_schedules_leave_the_same_open_rows_jobs_pages_and_mail(worlds):
 
 def test_the_open_view_is_the_same_for_every_member(worlds):
     members = ("statistician", "chair", "member", "data_manager", "blinded")
-    for path in (TRIAL, f"{TRIAL}/looks", f"{TRIAL}/looks/1", f"{TRIAL}/recommendations"):
+    reports = ("looks/1/open.pdf", "reports", f"reports/{worlds[0][1]['report_id']}.pdf")
+    for path in (TRIAL, *(f"{TRIAL}/{rest}" for rest in ("looks", "looks/1", "recommendations", *reports))):
         views = {
             world.api(who, "GET", path).raise_for_status().content for world, _ in worlds for who in members
         }

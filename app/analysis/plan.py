@@ -10,7 +10,7 @@ from app.analysis.plan_clocked import Classical, Clocked, Spending
 from app.analysis.plan_covariates import MOST_TESTS, CovariateTestPlan
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import Curves, LineRule, RepeatedSignificance, Sequential
-from app.analysis.plan_part import Name, PlanPart, refuse
+from app.analysis.plan_part import Count, Name, PlanPart, refuse
 from app.analysis.plan_rule import Correlation
 from app.analysis.plan_statistic import Statistic
 from app.errors import InvalidInputError
@@ -42,6 +42,10 @@ class Plan(PlanPart):
     strata: Annotated[list[Name], Field(max_length=10)] = Field(default_factory=list)
     # The covariates of the closed report's baseline tables and subgroups; all of them, if none is named.
     baseline: Annotated[list[Name], Field(max_length=30)] = Field(default_factory=list)
+    # Patients in all arms, the ignored ones too.
+    accrual_target: Annotated[Count, Field(ge=1, le=200_000)] | None = None
+    # The open view and the open reports then show no event, follow-up, disposition or safety.
+    withhold_outcomes: bool = False
     statistic: Statistic = Statistic()
     boundary: Boundary
     covariate_tests: Annotated[list[CovariateTestPlan], Field(max_length=MOST_TESTS)] = Field(

@@ -24,6 +24,16 @@ _COMPARISON = [
     PlanField(
         "follow_up_unit", "Follow-up is counted in", options={"days": "Days", "months": "Whole months"}
     ),
+    PlanField(
+        "accrual_target", "Target size", "Patients in all arms. The forecast allows for them.", "number"
+    ),
+    PlanField(
+        "withhold_outcomes",
+        "Pooled outcomes",
+        "Events, their forecast, follow-up, disposition and safety, in the open view and its reports.",
+        options={"false": "Shown to blinded people", "true": "Withheld"},
+        initial="false",
+    ),
 ]
 
 _STATISTIC = [

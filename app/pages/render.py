@@ -53,7 +53,6 @@ _templates.filters.update(
     decimal=numbers.decimal,
     percent=numbers.percent,
     probability=numbers.probability,
-    figures=lambda value: numbers.decimal(value, 0) if abs(value) >= 1000 else f"{value:.4g}",
     thousands="{:,}".format,
     plotly=to_plotly,
 )

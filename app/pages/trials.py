@@ -11,6 +11,7 @@ from app.reports.meeting_sections import letter_sections
 from app.reports.open_figures import progress_figure
 from app.reports.plan_words import plan_in_words
 from app.trials.open_baseline import open_baseline
+from app.trials.open_documents import snapshots
 from app.trials.open_view import open_view
 from app.trials.recommendations import recommendations
 from app.trials.trials import my_trials
@@ -37,11 +38,12 @@ def open_page(
         "Patients",
         [(point.date, point.total) for point in view.patients_by_date],
         [(look.cutoff, look.patients) for look in view.looks],
+        trial.plan.accrual_target,
     )
     events = progress_figure(
         "Events",
-        [(point.date, point.total) for point in view.events_by_date],
-        [(look.cutoff, look.events) for look in view.looks],
+        [(point.date, point.total) for point in view.events_by_date or ()],
+        [(look.cutoff, look.events) for look in view.looks if look.events is not None],
         view.planned_events,
     )
     words = plan_in_words(trial.plan)
@@ -55,4 +57,5 @@ def open_page(
         words=words,
         letters=letter_sections(recommendations(session, visitor, trial)),
         baseline=open_baseline(session, visitor, trial),
+        snapshots=snapshots(session, visitor, trial),
     )

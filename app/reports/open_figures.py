@@ -3,10 +3,19 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+import numpy as np
+
+from app.analysis.records import Dates
 from app.reports.figure import INK, MUTED, Axis, Figure, Layer, Line, Points
 from app.reports.numbers import day
 
 Totals = Sequence[tuple[date, int]]
+
+
+def running_totals(dates: Dates) -> Totals:
+    """How many there were by the end of each day that had any."""
+    days, counts = np.unique(dates, return_counts=True)
+    return list(zip(days.tolist(), np.cumsum(counts).tolist(), strict=True))
 
 
 def progress_figure(noun: str, totals: Totals, at_looks: Totals, planned: int | None = None) -> Figure | None:

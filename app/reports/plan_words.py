@@ -60,6 +60,8 @@ def plan_in_words(plan: Plan) -> dict[str, str]:
     return {
         "Comparison": f"{arms.treatment} against {arms.control} as control{left_out}",
         "Endpoint": f"{plan.endpoint}, followed in {plan.follow_up_unit}",
+        **({"Accrual target": f"{plan.accrual_target:,} patients"} if plan.accrual_target else {}),
+        **({"Pooled outcomes": "Withheld from blinded people"} if plan.withhold_outcomes else {}),
         "Statistic": _statistic(plan),
         "Boundaries": _rule(rule),
         **(_lower_boundaries(rule) if isinstance(rule, Clocked) else {}),

@@ -1,6 +1,5 @@
 """Reading a trial's current subjects and adverse events: without arms for anyone, or whole if unblinded."""
 
-from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -103,21 +102,6 @@ def records_with_open_covariates(session: Session, trial_id: int) -> Records:
         for name, held in values.items()
     }
     return replace(records, covariates=covariates)
-
-
-def open_covariate_counts(session: Session, trial_id: int, endpoint: str) -> dict[str, dict[str, int]]:
-    """For each open covariate, how many of an endpoint's patients have each value."""
-    if not open_covariate_names(session, trial_id):
-        return {}
-    records = open_records(session, trial_id)
-    patients = set(records.subject[records.endpoint == endpoint].tolist())
-    values: dict[str, dict[str, str]] = defaultdict(dict)
-    # The subjects' values first, for the records' own to replace.
-    for whose in ("", endpoint):
-        for subject, name, value in zip(*columns_of(session, _OPEN_VALUES, trial_id, whose), strict=True):
-            if subject in patients:
-                values[name][subject] = value
-    return {name: Counter(by_subject.values()) for name, by_subject in values.items()}
 
 
 def current_patients(session: Session, trial_id: int) -> Patients:

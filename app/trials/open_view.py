@@ -16,6 +16,7 @@ from app.store.database import blinded
 from app.store.tables import ReleasedLook
 
 MAX_POINTS = 200
+_OR_WITHHELD = "Null if the plan withholds outcomes"
 
 # Every patient counts. Leaving out an ignored arm, or those with no arm, would say who they are.
 _DAILY_COUNTS = """
@@ -36,7 +37,7 @@ class OpenLook(BaseModel):
     number: int
     cutoff: date
     patients: int
-    events: int
+    events: int | None = Field(description=_OR_WITHHELD)
     released_at: datetime
 
 
@@ -58,25 +59,26 @@ class OpenView(BaseModel):
     title: str
     endpoint: str
     patients: int
-    events: int
+    events: int | None = Field(description=_OR_WITHHELD)
     planned_events: int | None
     patients_by_date: list[Total] = Field(description=f"Accrual, in at most {MAX_POINTS} points")
-    events_by_date: list[Total]
+    events_by_date: list[Total] | None = Field(description=_OR_WITHHELD)
     looks: list[OpenLook]
 
 
 def open_view(session: Session, actor: Actor, trial: Trial) -> OpenView:
     require(actor, trial, Right.READ_OPEN)
     patients, events = _totals(session, trial)
+    withheld = trial.plan.withhold_outcomes
     return OpenView(
         slug=trial.slug,
         title=trial.title,
         endpoint=trial.plan.endpoint,
         patients=_total_by(date.max, patients),
-        events=_total_by(date.max, events),
+        events=None if withheld else _total_by(date.max, events),
         planned_events=trial.plan.planned_events,
         patients_by_date=_thinned(patients),
-        events_by_date=_thinned(events),
+        events_by_date=None if withheld else _thinned(events),
         looks=open_looks(session, actor, trial),
     )
 
@@ -87,7 +89,8 @@ def open_looks(session: Session, actor: Actor, trial: Trial) -> list[OpenLook]:
         looks = session.scalars(
             select(ReleasedLook).where(ReleasedLook.trial_id == trial.id).order_by(ReleasedLook.number)
         )
-        return [OpenLook.model_validate(look) for look in looks]
+        withheld = {"events": None} if trial.plan.withhold_outcomes else {}
+        return [OpenLook.model_validate(look).model_copy(update=withheld) for look in looks]
 
 
 def open_look(session: Session, actor: Actor, trial: Trial, number: int) -> OpenLook:

@@ -46,10 +46,13 @@ class Effect:
     missing: list[str]
     arms: ArmChanges | None
     notes: list[str]
+    # The plan keeps outcomes from this sender, who hears only whether any would vanish.
+    withheld: bool
 
     @property
     def fingerprint(self) -> str:
-        changes = (self.created, self.updated, self.vanishing, self.arms)
+        vanishing = bool(self.vanishing) if self.withheld else self.vanishing
+        changes = (self.created, self.updated, vanishing, self.arms)
         return hashlib.sha256(repr(changes).encode()).hexdigest()
 
 
@@ -73,6 +76,7 @@ def store_with_effect(
         missing=missing,
         arms=arms,
         notes=delivery.notes,
+        withheld=trial.plan.withhold_outcomes and not is_unblinded(trial.role),
     )
     return effect, written.batch_id
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 from fastapi.routing import iter_route_contexts
 
@@ -12,6 +13,7 @@ from app.pages.scenario_form import form_of_scenario
 from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario
 from app.reports.safety_sections import term_key
+from app.trials.open_reports import freeze_open
 from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
 from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
@@ -119,6 +121,15 @@ CALLS = {
     "POST /trials/new": form(303, slug="third", title="A third", **PLAN_FORM),
     "POST /plan-preview": form(**PLAN_FORM),
     "GET /trials/{slug}": Call(),
+    "GET /api/v1/trials/{slug}/looks/{number}/open.pdf": Call(),
+    "GET /api/v1/trials/{slug}/reports": Call(),
+    "GET /api/v1/trials/{slug}/reports/{report_id}.pdf": Call(),
+    "GET /trials/{slug}/looks/{number}/open": Call(),
+    "GET /trials/{slug}/looks/{number}/open.pdf": Call(),
+    "GET /trials/{slug}/looks/{number}/open/tables/{name}.csv": Call(path={"name": "baseline"}),
+    "GET /trials/{slug}/reports/{report_id}": Call(),
+    "GET /trials/{slug}/reports/{report_id}.pdf": Call(),
+    "GET /trials/{slug}/reports/{report_id}/tables/{name}.csv": Call(path={"name": "adverse-events"}),
     "GET /trials/{slug}/plan": Call(),
     # The staged trial has a released look, so its statistician is told that the plan is fixed.
     "POST /trials/{slug}/plan": form(409, **PLAN_FORM),
@@ -232,6 +243,8 @@ def stage(world, arms=None, plan=PLAN):
     world.send([record("no arm yet", entry_date="1989-12-01", end_date="1990-01-01")])
     world.send([{"subject": "001", "arm": "Placebo"}], to="allocations")
     batch_id = stage_patients(world, closed)
+    with world.acting("blinded") as (session, _, trial):
+        report_id = freeze_open(session, trial, date.fromisoformat(SECOND_CUTOFF))
     first = world.release(FIRST_CUTOFF)
     recommend(world, minutes=f"z was {first['z']}.")
     world.draft(SECOND_CUTOFF)
@@ -246,6 +259,7 @@ def stage(world, arms=None, plan=PLAN):
         "schedule_id": world.schedule(makes="draft", events=[1000])["id"],
         "simulation_id": simulation_id,
         "batch_id": batch_id,
+        "report_id": report_id,
         "slug": SLUG,
         "number": 1,
         "email": email_of("member"),

@@ -36,10 +36,15 @@ def test_the_baseline_pools_the_patients_of_the_plans_endpoint(world):
     for name in ("age", "sex"):
         decide(world, "open", name)
     with world.acting("blinded") as arguments:
-        age, sex = open_baseline(*arguments)
+        [table] = open_baseline(*arguments).blocks
     # R's summary(survival::cgd0), and one more woman.
-    assert (age.known, age.quartiles) == (128, (7, 12, 22))
-    assert sex.levels == [("female", 25), ("male", 104)]
+    assert list(zip(*(column.cells for column in table.columns), strict=True)) == [
+        ("Patients", "", "129"),
+        ("age", "Median (quartiles)", "12 (7 to 22)"),
+        ("", "Missing or not a number", "1 (1%)"),
+        ("sex", "female", "25 (19%)"),
+        ("", "male", "104 (81%)"),
+    ]
 
 
 def test_one_that_tracks_the_arm_is_opened_only_on_a_second_asking(world):

@@ -1,0 +1,147 @@
+"""The open report, from frozen open data alone. It is the same for every reader."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from threading import Lock
+
+from cachetools import LRUCache, cached
+
+from app import __version__
+from app.analysis.counts import ANY, safety
+from app.analysis.plan import Plan
+from app.analysis.pooled import Pooled, pooled_at
+from app.reports.document import Document, Fact, Facts, Section, Text, notes
+from app.reports.forecast_section import events_and_forecast
+from app.reports.numbers import counted, day, moment, percent
+from app.reports.open_sections import (
+    accrual_section,
+    baseline_section,
+    completeness,
+    disposition_section,
+    follow_up_section,
+    safety_section,
+)
+from app.reports.pdf import to_pdf
+from app.reports.plan_words import plan_in_words
+from app.store.frozen import OpenData
+
+WITHHELD = (
+    "The plan withholds pooled outcomes: events, their forecast, follow-up, disposition and safety are not "
+    "shown here."
+)
+_METHODS = (
+    "Every patient with a record of the endpoint who entered by the cut-off is counted, whatever their arm "
+    "and whether or not it is known, so counts can be higher than the closed report's."
+)
+_OUTCOME_METHODS = (
+    "Follow-up ends at the earlier of last contact and the cut-off. The forecast simulates the rest of the "
+    "trial, with hazards that are constant in up to four pieces of time on study and rates drawn from their "
+    "posterior distributions. Its seed is fixed."
+)
+
+
+@dataclass(frozen=True)
+class OpenSource:
+    """All that a report follows from, and so its key in the caches. `digest` stands for the data."""
+
+    title: str
+    # None for a snapshot.
+    look_number: int | None
+    cutoff: date
+    plan: Plan
+    plan_version: int
+    software_version: str
+    created_at: datetime
+    # These two are as they stand today: closing a covariate or withholding reaches earlier reports too.
+    open_covariates: tuple[str, ...]
+    withheld: bool
+    digest: str
+    load: Callable[[], OpenData] = field(compare=False)
+
+    def file_name(self, slug: str) -> str:
+        which = f"snapshot-{self.cutoff}" if self.look_number is None else f"look-{self.look_number}"
+        return f"OPEN-{slug}-{which}"
+
+
+@cached(LRUCache(64), lock=Lock())
+def open_document(source: OpenSource) -> Document:
+    data = source.load().with_only(source.open_covariates)
+    pooled = pooled_at(source.plan.endpoint, data.records, data.subjects, source.cutoff)
+    summary: list[Section]
+    body: list[Section]
+    if not len(pooled):
+        summary, body = (
+            [Section("standing", "", [Text("No patient had entered by the cut-off.", "lead")])],
+            [],
+        )
+    elif source.withheld:
+        summary, body = _without_outcomes(source.plan, pooled)
+    else:
+        summary, body = _with_outcomes(source.plan, pooled, data)
+    name = "Snapshot" if source.look_number is None else f"Look {source.look_number}"
+    synopsis = Section("synopsis", "Synopsis and planned rule", [Facts.of(plan_in_words(source.plan))])
+    return Document(
+        title=source.title,
+        closed=False,
+        occasion=f"{name}, cut-off {day(source.cutoff)}",
+        summary=summary,
+        body=[synopsis, *body, _methods(source)],
+    )
+
+
+@cached(LRUCache(32), lock=Lock())
+def open_pdf(source: OpenSource) -> bytes:
+    return to_pdf(open_document(source), f"Open report, all arms together. Lookout {__version__}.")
+
+
+def _without_outcomes(plan: Plan, pooled: Pooled) -> tuple[list[Section], list[Section]]:
+    standing = Section("standing", "", [Text(f"{_accrued(plan, pooled)}.", "lead"), Text(WITHHELD)])
+    return [standing, accrual_section(plan, pooled)], [baseline_section(plan, pooled.records)]
+
+
+def _with_outcomes(plan: Plan, pooled: Pooled, data: OpenData) -> tuple[list[Section], list[Section]]:
+    events, next_count = events_and_forecast(plan, pooled)
+    harms = safety(data.subjects, data.adverse_events, pooled.everybody, pooled.cutoff)
+    facts = [
+        *next_count,
+        completeness(pooled),
+        *(
+            Fact(count.label, f"{counted(patients, 'patient')} ({percent(patients / len(pooled))})")
+            for count in (harms.overview if harms else ())
+            for patients in count.patients
+            if count.label != ANY
+        ),
+    ]
+    lead = f"{_accrued(plan, pooled)}, with {counted(pooled.events, 'event')}"
+    summary = [
+        Section("standing", "", [Text(f"{lead}{_of(pooled.events, plan.planned_events)}.", "lead")]),
+        Section("glance", "At a glance", [Facts(facts, stressed=True)]),
+        events,
+    ]
+    return summary, [
+        accrual_section(plan, pooled),
+        disposition_section(pooled, data.subjects),
+        baseline_section(plan, pooled.records),
+        follow_up_section(pooled),
+        safety_section(pooled, harms),
+    ]
+
+
+def _accrued(plan: Plan, pooled: Pooled) -> str:
+    return f"{counted(len(pooled), 'patient')} randomised{_of(len(pooled), plan.accrual_target)}"
+
+
+def _of(count: int, planned: int | None) -> str:
+    return f" of the {planned:,} planned ({percent(count / planned)})" if planned else ""
+
+
+def _methods(source: OpenSource) -> Section:
+    # No digest: it would change with the outcomes that a plan withholds.
+    made = "Snapshot taken" if source.look_number is None else "Look released"
+    origin = (
+        f"Plan version {source.plan_version}. {made} {moment(source.created_at)}. Data frozen by Lookout "
+        f"{source.software_version} and reported by Lookout {__version__}."
+    )
+    methods = _METHODS if source.withheld else f"{_METHODS} {_OUTCOME_METHODS}"
+    return Section("methods", "Methods", notes([methods, origin]))

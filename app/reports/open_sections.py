@@ -1,0 +1,149 @@
+"""The open report's sections on the patients. Nothing here is given an arm."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.analysis.baseline import baseline
+from app.analysis.counts import Count, Safety, disposition
+from app.analysis.patients import Subjects
+from app.analysis.plan import Plan
+from app.analysis.pooled import LOST_AFTER_DAYS, Pooled
+from app.analysis.records import Records
+from app.reports.count_tables import baseline_columns, count_table, short_label
+from app.reports.document import Block, Chart, Fact, Facts, More, Section, Table, Text, notes
+from app.reports.look_table import Column
+from app.reports.numbers import MISSING, counted, day, percent
+from app.reports.open_figures import progress_figure, running_totals
+from app.stats.arrays import Flags, Integers
+
+_EVERYBODY = ["All patients"]
+_LONGEST_UNFOLDED = 20
+_COMMONEST_TERMS = 10
+_OVERDUE_DAYS = 90
+
+
+def accrual_section(plan: Plan, pooled: Pooled) -> Section:
+    entered = pooled.records.entry_date
+    figure = progress_figure("Patients", running_totals(entered), [], plan.accrual_target)
+    blocks: list[Block] = [Chart(figure, "short")] if figure else []
+    if sites := _sites(pooled):
+        days = [entered[rows] for rows in sites.values()]
+        columns = [
+            _site_column(sites),
+            Column("Patients", [f"{len(each):,}" for each in days]),
+            Column("Share", [percent(len(each) / len(pooled)) for each in days]),
+            Column("First entry", [day(each.min().item()) for each in days]),
+            Column("Latest entry", [day(each.max().item()) for each in days]),
+        ]
+        blocks.append(_folded_if_long(Table("sites", "Accrual by site", columns)))
+    else:
+        blocks.append(Text("No site has been sent."))
+    return Section("accrual", "Accrual against target" if plan.accrual_target else "Accrual", blocks)
+
+
+def disposition_section(pooled: Pooled, subjects: Subjects) -> Section:
+    counts = disposition(subjects, pooled.everybody, pooled.cutoff)
+    table = _counts("disposition", "Status at the cut-off", counts, pooled) if counts else None
+    return Section("disposition", "Disposition", [table or Text("No disposition has been sent.")])
+
+
+def baseline_section(plan: Plan, records: Records) -> Section:
+    """Of the plan's baseline covariates, or else all. The site has a table of its own."""
+    found = baseline(records, [np.ones(len(records), dtype=np.bool_)], plan.strata, plan.baseline)
+    covariates = [each for each in found.covariates if each.name.casefold() != "site"]
+    blocks: list[Block] = [Text("The statistician has opened no baseline covariate.")]
+    if columns := baseline_columns(covariates, _EVERYBODY, [len(records)]):
+        blocks = [_folded_if_long(Table("baseline", "Baseline, all arms together", columns))]
+    if found.left_out:
+        blocks += notes([f"Not summarised: {', '.join(map(short_label, found.left_out))}."])
+    return Section("baseline", "Baseline", blocks)
+
+
+def completeness(pooled: Pooled) -> Fact:
+    observed, unseen = pooled.days_observed.sum(), pooled.days_unseen.sum()
+    return Fact(
+        "Follow-up",
+        f"{percent(observed / (observed + unseen))} complete" if observed + unseen else None,
+        "Days observed, of those possible up to the event, leaving the study or the cut-off.",
+    )
+
+
+def follow_up_section(pooled: Pooled) -> Section:
+    unseen, followed = pooled.days_unseen, pooled.followed
+    overdue = unseen > _OVERDUE_DAYS
+
+    def count(label: str, who: Flags, *parts: Count) -> Count:
+        return Count(label, [int(who.sum())], list(parts))
+
+    counts = [
+        count("Had the event", pooled.event),
+        count("Left the study or died, with no event", pooled.left),
+        count(
+            "Still followed",
+            followed,
+            count("Seen in the last 30 days", followed & (unseen <= 30)),
+            count(f"Seen 31 to {_OVERDUE_DAYS} days before", (unseen > 30) & ~overdue),
+            count(f"Seen {_OVERDUE_DAYS + 1} to {LOST_AFTER_DAYS} days before", overdue & ~pooled.lost),
+            count(f"Not seen for over {LOST_AFTER_DAYS} days", pooled.lost),
+        ),
+    ]
+    blocks: list[Block] = [_counts("follow-up", "At the cut-off", counts, pooled)]
+    if sites := _sites(pooled):
+        observed = pooled.days_observed
+        days = [(observed[rows].sum(), unseen[rows].sum()) for rows in sites.values()]
+        columns = [
+            _site_column(sites),
+            Column("Still followed", [f"{followed[rows].sum():,}" for rows in sites.values()]),
+            Column(
+                f"Not seen for over {_OVERDUE_DAYS} days",
+                [f"{overdue[rows].sum():,}" for rows in sites.values()],
+            ),
+            Column(
+                "Complete", [percent(seen / (seen + due)) if seen + due else MISSING for seen, due in days]
+            ),
+        ]
+        blocks.append(More("Follow-up by site", [Table("follow-up-by-site", "Follow-up by site", columns)]))
+    return Section("follow-up", "Completeness of follow-up", [Facts([completeness(pooled)]), *blocks])
+
+
+def safety_section(pooled: Pooled, found: Safety | None) -> Section:
+    if found is None:
+        return Section("safety", "Safety", [Text("No adverse events or deaths have been sent.")])
+    note = "Each patient counts once in a row."
+    if found.undated:
+        note += f" Included, with no start date: {counted(found.undated, 'event')}."
+    blocks: list[Block] = [_counts("safety", "Patients with", found.overview, pooled), Text(note, "note")]
+    terms = [term for system in found.all_events for term in system.parts]
+    if commonest := sorted(terms, key=lambda term: (-term.patients[0], term.label))[:_COMMONEST_TERMS]:
+        blocks.append(_counts("commonest-terms", "The commonest terms", commonest, pooled))
+    for name, title, by_system in (
+        ("serious-events", "Serious adverse events", found.serious_events),
+        ("adverse-events", "All adverse events", found.all_events),
+    ):
+        if by_system:
+            blocks.append(
+                More(f"{title}, by body system and term", [_counts(name, title, by_system, pooled)])
+            )
+    return Section("safety", "Safety", blocks)
+
+
+def _counts(name: str, title: str, counts: Sequence[Count], pooled: Pooled) -> Table:
+    return count_table(name, title, counts, _EVERYBODY, [len(pooled)])
+
+
+def _folded_if_long(table: Table) -> Block:
+    return More(table.title, [table]) if len(table.columns[0].cells) > _LONGEST_UNFOLDED else table
+
+
+def _sites(pooled: Pooled) -> dict[str, Integers]:
+    """Each site's rows, in the order of name. Empty if no patient has a site."""
+    rows: dict[str, list[int]] = {}
+    for row, site in enumerate(pooled.records.site.tolist()):
+        rows.setdefault(site, []).append(row)
+    ordered = sorted(rows, key=lambda site: (not site, site.zfill(20) if site.isdigit() else site, site))
+    return {site: np.array(rows[site], dtype=np.int64) for site in ordered} if any(rows) else {}
+
+
+def _site_column(sites: dict[str, Integers]) -> Column:
+    return Column("Site", [site or "Not given" for site in sites], is_number=False)

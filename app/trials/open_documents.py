@@ -1,0 +1,82 @@
+"""Finding a trial's open reports, always as the blinded role."""
+
+from datetime import date, datetime
+
+from pydantic import BaseModel, ConfigDict
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.errors import NotFoundError
+from app.access.rights import Right
+from app.access.trial import Trial, require
+from app.analysis.plan import parse_plan
+from app.reports.open_report import OpenSource
+from app.store.database import blinded
+from app.store.frozen import OpenData, thaw_open_data
+from app.store.open_report_tables import OpenReportRow
+from app.store.read_patients import open_covariate_names
+from app.store.tables import PlanVersion
+
+
+class Snapshot(BaseModel):
+    """Open data frozen with no comparison of the arms."""
+
+    model_config = ConfigDict(frozen=True, from_attributes=True)
+
+    id: int
+    cutoff: date
+    created_at: datetime
+
+
+def snapshots(session: Session, actor: Actor, trial: Trial) -> list[Snapshot]:
+    """The earliest first."""
+    return [Snapshot.model_validate(row) for row in _rows(session, actor, trial) if row.look_number is None]
+
+
+def snapshot_source(session: Session, actor: Actor, trial: Trial, report_id: int) -> OpenSource:
+    for row in _rows(session, actor, trial):
+        if row.id == report_id and row.look_number is None:
+            return _source(session, trial, row)
+    raise NotFoundError("This trial has no such snapshot.")
+
+
+def look_source(session: Session, actor: Actor, trial: Trial, number: int) -> OpenSource:
+    for row in _rows(session, actor, trial):
+        if row.look_number == number:
+            return _source(session, trial, row)
+    raise NotFoundError(f"No look {number} has been released.")
+
+
+def _rows(session: Session, actor: Actor, trial: Trial) -> list[OpenReportRow]:
+    require(actor, trial, Right.READ_OPEN)
+    with blinded(session):
+        of_trial = select(OpenReportRow).where(OpenReportRow.trial_id == trial.id)
+        return list(session.scalars(of_trial.order_by(OpenReportRow.id)))
+
+
+def _source(session: Session, trial: Trial, row: OpenReportRow) -> OpenSource:
+    # A cache keeps the source, so `load` must not hold on to the bytes as the row would.
+    report_id, digest = row.id, row.digest
+
+    def load() -> OpenData:
+        with blinded(session):
+            frozen = session.scalars(select(OpenReportRow.frozen).where(OpenReportRow.id == report_id)).one()
+        return thaw_open_data(frozen, digest)
+
+    with blinded(session):
+        plan = parse_plan(session.get_one(PlanVersion, (trial.id, row.plan_version)).plan)
+        covariates = open_covariate_names(session, trial.id)
+    return OpenSource(
+        title=trial.title,
+        look_number=row.look_number,
+        cutoff=row.cutoff,
+        plan=plan,
+        plan_version=row.plan_version,
+        software_version=row.software_version,
+        created_at=row.created_at,
+        open_covariates=tuple(covariates),
+        withheld=plan.withhold_outcomes or trial.plan.withhold_outcomes,
+        digest=digest,
+        load=load,
+    )
