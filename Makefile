@@ -7,6 +7,9 @@ SET_UP = PYTHON="$(PYTHON)" sh scripts/environment.sh "$(VENV)"
 PIN = $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes --python-version 3.11 \
 	--custom-compile-command "make pins" $(ARGS)
 
+# Without cached bytecode, each start of the command compiles SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test lint pins
 
 help:

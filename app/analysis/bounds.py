@@ -18,8 +18,9 @@ from app.stats.wiener import Bounds, lower_exits, upper_exits
 
 # Less of the alpha than this share is rounding, not something left to spend.
 _ROUNDING = 1e-9
-# The correction is rough for bent curves and few looks, and must not leave the final look with no alpha.
+# A bound of fixed shape, at looks that it was not drawn for, must not leave the final look with no alpha.
 _MOST_AT_AN_INTERIM_LOOK = 0.9
+_NEARLY_ALL = 0.99
 
 
 def ends_the_rule(rule: Rule, place: int, fraction: float | None, variance: float, previous: float) -> bool:
@@ -100,9 +101,10 @@ def _efficacy(rule: Rule, look: LookResult, history: History) -> tuple[float, fl
         return math.inf, history.spent
     elif isinstance(rule, Classical):
         upper = rule.interim_bound(history.place)
-        if (log_due := now.log_above(upper)) < log_left:
+        if (log_due := now.log_above(upper)) < log_left + math.log(_NEARLY_ALL):
             return upper, history.spent + rule.sides * math.exp(log_due)
-        log_due, spent = log_left, rule.alpha
+        log_due = log_left + math.log(_MOST_AT_AN_INTERIM_LOOK)
+        spent = history.spent + rule.sides * math.exp(log_due)
     else:
         assert isinstance(rule, Spending)
         side = rule.alpha / rule.sides

@@ -9,6 +9,7 @@ from app.analysis.bounds import final_if_due, with_bounds
 from app.analysis.cohort import event_count
 from app.analysis.history import HeldLook, History, estimated_history, has_grown, wiener_history
 from app.analysis.plan import Plan
+from app.analysis.plan_clocked import Classical
 from app.analysis.plan_exits import MAX_CORRELATED_LOOKS
 from app.analysis.plan_lines import LineRule
 from app.analysis.plan_rule import Rule
@@ -87,6 +88,9 @@ def _tested(
     look = with_bounds(rule, look, history)
     if not look.has_bounds:
         return look.warned(f"By the plan, no alpha is due at this point. {_PASSED_OVER}"), None
+    is_interim_test = look.upper is not None and not look.final
+    if isinstance(rule, Classical) and is_interim_test and look.upper != rule.interim_bound(history.place):
+        look = look.warned("The planned bound would have left no alpha for the final look, so it was raised.")
     correlations = history.correlations
     found = {
         "crossed": CROSSINGS[int(crossings(rule, z, *look.limits))],

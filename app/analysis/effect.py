@@ -55,7 +55,7 @@ def with_effect(
         if p_value is not None:
             estimate = attempt("adjusted.hazard_ratio", lambda: _stagewise_estimate(plan, look, history))
             found["adjusted"] = Adjusted.model_validate({"p_value": p_value, **(estimate or {})})
-    elif look.final and any(past.crossed == "futility" for past in earlier) and plan.boundary.futility_binds:
+    elif look.final and any(has_accepted(plan.boundary, past) for past in earlier):
         unavailable["adjusted"] = "The test ended at an earlier look, at its binding futility boundary."
     return look.model_copy(update={**found, "unavailable": unavailable})
 
@@ -172,11 +172,15 @@ def has_rejected(rule: Rule, look: LookResult) -> bool:
     return look.crossed == "upper" or (look.crossed == "lower" and rule.sides == 2)
 
 
+def has_accepted(rule: Rule, look: LookResult) -> bool:
+    """Whether it crossed a binding futility bound, which a z below a separate harm bound has done too."""
+    is_below_both = look.crossed == "lower" and rule.sides == 1 and (look.z or 0) <= look.limits[1]
+    return rule.futility_binds and (look.crossed == "futility" or is_below_both)
+
+
 def _is_a_stopping_look(rule: Rule, look: LookResult, earlier: Sequence[LookResult]) -> bool:
     """The first crossing; and, if the trial was free to go on past that, the look that ends its test."""
-    if any(
-        has_rejected(rule, past) or (past.crossed == "futility" and rule.futility_binds) for past in earlier
-    ):
+    if any(has_rejected(rule, past) or has_accepted(rule, past) for past in earlier):
         return False
     is_first_crossing = look.crossed is not None and not any(past.crossed for past in earlier)
     return look.final or has_rejected(rule, look) or is_first_crossing

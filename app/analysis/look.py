@@ -9,7 +9,7 @@ from functools import partial
 from app.analysis.cohort import cohort_at
 from app.analysis.covariate_tests import covariate_results
 from app.analysis.decision import decide
-from app.analysis.effect import with_effect
+from app.analysis.effect import has_accepted, with_effect
 from app.analysis.history import HeldLook, History
 from app.analysis.plan import Plan
 from app.analysis.plan_advice import plan_warnings
@@ -85,8 +85,8 @@ def _exit_p_value(rule: Rule, look: LookResult, history: History) -> float:
 
 def _level_warnings(rule: Rule, look: LookResult, earlier: Sequence[LookResult]) -> list[str]:
     warnings = []
-    overruled = next((past for past in earlier if past.crossed == "futility"), None)
-    if overruled and rule.futility_binds:
+    overruled = next((past for past in earlier if has_accepted(rule, past)), None)
+    if overruled:
         warnings.append(
             f"The trial went on past a binding futility boundary at look {overruled.number}. "
             "A later crossing for efficacy does not have the plan's alpha."

@@ -98,6 +98,12 @@ class Plan(PlanPart):
         return self
 
     @model_validator(mode="after")
+    def _alpha_is_a_tests(self) -> Self:
+        if self.boundary.total_alpha / self.boundary.sides > 0.25:
+            raise refuse("boundary.alpha", "must be at most 0.25 a side")
+        return self
+
+    @model_validator(mode="after")
     def _rule_fits_max_combo(self) -> Self:
         for field in ("max_variance", "harm", "approximation") if self.statistic.grid else ():
             if getattr(self.boundary, field, None):

@@ -1,26 +1,26 @@
 """The events, patients or time that a plan needs for a given power."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
 
 from app.analysis.bounds import stopping_bounds
 from app.analysis.outlook import looks_ahead
 from app.analysis.plan import Plan
-from app.analysis.plan_clocked import Clocked
+from app.analysis.plan_clocked import Clocked, Spending
+from app.analysis.plan_lines import LineRule
 from app.planning.scenario import LAST_MONTH, Scenario
-from app.planning.theory import day_of, expected_sets, expected_statistics, theory
+from app.planning.theory import Theory, day_of, expected_sets, expected_statistics, theory
 from app.stats.roots import solve_rising
 from app.stats.wiener import Bounds, upper_exits
 
-_FEWEST_PATIENTS = 10
-_MOST_PATIENTS = 1_000_000
-_STRETCHES = np.geomspace(0.25, 8, 11)
+_SIZES: list[float] = np.geomspace(20, 1e6, 36).tolist()
+_STRETCHES: list[float] = np.geomspace(0.25, 8, 11).tolist()
 
 
 @dataclass(frozen=True)
@@ -48,40 +48,45 @@ def needs(plan: Plan, scenario: Scenario, power: float) -> Needs:
     """The plan's clock is stretched with the trial, so that it still ends at the last look."""
     months, last = scenario.expected_months, scenario.expected_months[-1]
 
-    def shortfall(patients: float, stretch: float) -> float:
+    @cache
+    def expected(patients: float, stretch: float) -> Theory:
         changed = scenario.model_copy(update={"patients": patients})
         looks = [month * stretch for month in months]
-        found = theory(_stretched(plan, changed, looks[-1]), changed, looks)
-        return float(ndtri(np.clip(found.chance_of("upper"), 1e-6, 1 - 1e-6)) - ndtri(power))
+        return theory(_stretched(plan, changed, looks[-1]), changed, looks)
 
-    patients = None
-    if shortfall(_FEWEST_PATIENTS, 1) >= 0:
-        patients = _FEWEST_PATIENTS
-    elif shortfall(_MOST_PATIENTS, 1) > 0:
-        limits = math.log(_FEWEST_PATIENTS), math.log(_MOST_PATIENTS)
-        patients = math.ceil(math.exp(brentq(lambda log: shortfall(math.exp(log), 1), *limits, xtol=1e-3)))
-    events = _by_schoenfeld(plan, scenario, power)
-    if events is None and patients:
-        events = scenario.population.expected_events(last) * patients / scenario.patients
-    # Power need not rise with time, so the first stretch that has enough is taken.
-    stretch, below = None, None
-    for tried in _STRETCHES[last * _STRETCHES <= LAST_MONTH].tolist():
-        if shortfall(scenario.patients, tried) >= 0:
-            stretch = (
-                brentq(lambda at: shortfall(scenario.patients, at), below, tried, rtol=2e-3)
-                if below
-                else tried
-            )
-            break
-        below = tried
-    return Needs(power, patients, stretch and stretch * last, events)
+    def surplus(patients: float, stretch: float) -> float:
+        return expected(patients, stretch).chance_of("upper") - power
+
+    sizes = _SIZES if surplus(_SIZES[-1], 1) >= 0 or isinstance(plan.boundary, LineRule) else []
+    size = _first_enough(lambda patients: surplus(patients, 1), sizes)
+    stretches = [stretch for stretch in _STRETCHES if last * stretch <= LAST_MONTH]
+    stretch = _first_enough(lambda stretch: surplus(scenario.patients, stretch), stretches)
+    events = _by_schoenfeld(plan, scenario, power) or (size and expected(size, 1).looks[-1].events)
+    return Needs(power, math.ceil(size) if size else None, stretch and stretch * last, events)
+
+
+def _first_enough(surplus: Callable[[float], float], amounts: Sequence[float]) -> float | None:
+    """Power need not rise with time, nor with size between lines, so the search goes up from the least."""
+    below = None
+    for amount in amounts:
+        if surplus(amount) >= 0:
+            return float(brentq(surplus, below, amount, rtol=1e-3)) if below else amount
+        below = amount
+    return None
 
 
 def _by_schoenfeld(plan: Plan, scenario: Scenario, power: float) -> float | None:
     (_, hazard_ratio), *changes = scenario.hazard_ratio
-    if changes or hazard_ratio >= 1 or plan.statistic.weight != "logrank" or not plan.planned_events:
+    rule = plan.boundary
+    is_logrank_on_events = plan.statistic.weight == "logrank" and plan.planned_events
+    if changes or hazard_ratio >= 1 or not is_logrank_on_events or not isinstance(rule, Spending):
         return None
-    looks = [stopping_bounds(plan.boundary, look, look.variance) for look in looks_ahead(plan, [])]
+    events = [scenario.population.expected_events(month) for month in scenario.expected_months]
+    if len(set(events)) < len(events) or (rule.futility and len(events) == 1):
+        return None
+    rule = rule.model_copy(update={"planned": [count / events[-1] for count in events]})
+    ahead = looks_ahead(plan.model_copy(update={"boundary": rule}), [])
+    looks = [stopping_bounds(rule, look, look.variance) for look in ahead]
     return schoenfeld_events(
         looks, power=power, hazard_ratio=hazard_ratio, treatment_share=scenario.treatment_share
     )

@@ -73,10 +73,13 @@ def expected_sets(
 
 
 def in_the_limit(plan: Plan) -> Plan:
-    """The factor for ties tends to 1, and means nothing for a fraction of a patient."""
-    if plan.statistic.variance != "hypergeometric":
-        return plan
-    return plan.model_copy(update={"statistic": plan.statistic.model_copy(update={"variance": "mantel"})})
+    """The factor for ties tends to 1, and the events follow V; neither suits a fraction of a patient."""
+    statistic, rule = plan.statistic, plan.boundary
+    if statistic.variance == "hypergeometric":
+        statistic = statistic.model_copy(update={"variance": "mantel"})
+    if rule.correlation == "events":
+        rule = rule.model_copy(update={"correlation": "variance"})
+    return plan.model_copy(update={"statistic": statistic, "boundary": rule})
 
 
 def expected_statistics(plan: Plan, looks: Sequence[RiskSets]) -> tuple[Floats, Floats]:

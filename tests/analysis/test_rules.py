@@ -242,3 +242,20 @@ def test_the_two_further_weights_run_from_a_plan():
     ):
         (look,) = analyze(make_plan(SPENDING, statistic=statistic), ONE_A_DAY, [on_day(400)])
         assert look.z == stats.rank_test(range(1, 401), [1] * 400, [1, 0] * 200, weight=weight).z
+
+
+def test_a_harm_crossing_does_not_hide_the_binding_futility_crossing_with_it():
+    plan = make_plan({**RULES["binding"], "harm": HARM})
+    ends = [*range(1, 11), *[2000] * 10, *range(101, 201), *[2000] * 100]
+    arms = "T" * 10 + "C" * 110 + "T" * 100
+    records = make_records([0] * 20 + [100] * 200, ends, [end < 2000 for end in ends], arms)
+    first, last = analyze(plan, records, [on_day(50), on_day(400)])
+    assert (first.crossed, last.crossed, last.adjusted) == ("lower", "upper", None)
+    assert "binding futility" in last.warnings[0] and "binding futility" in last.unavailable["adjusted"]
+
+
+def test_a_classical_bound_is_raised_before_it_takes_the_final_looks_alpha():
+    rule = {"method": "pocock", "alpha": 0.05, "max_events": 200, "planned": [0.6, 0.7, 0.8, 0.9]}
+    looks = at_events(rule, 5, 20, 60, 120, 190)
+    assert "it was raised" in looks[2].warnings[0] and not looks[1].warnings
+    assert looks[-1].final and looks[-1].has_bounds and looks[-1].alpha_spent == 0.05

@@ -14,7 +14,7 @@ from app.planning.theory import expected_sets, expected_statistics, rises_then_f
 from app.stats.covariance import look_covariance
 from app.stats.population import covariance_under_effect, local_drift
 from app.stats.rank import score_and_variance
-from tests.builders import ONE_SIDED, case, make_plan
+from tests.builders import FUTILITY, ONE_SIDED, SPENDING, case, make_plan
 
 DRIFT = case("reference-values")["drift_example"]
 PLAN, SCENARIO = parse_plan(DRIFT["plan"]), parse_scenario(DRIFT["scenario"])
@@ -143,3 +143,21 @@ def test_an_impossible_scenario_is_refused_by_field(change, field, reason):
     with pytest.raises(FieldsError, match=reason) as refusal:
         parse_scenario(DRIFT["scenario"] | change)
     assert refusal.value.problems[0][0] == field
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {**SPENDING, "family": "pocock"},
+        {**ONE_SIDED, "correlation": "events", "futility": FUTILITY},
+        {"method": "triangular", "sides": 1, "alpha": 0.025, "power": 0.9, "hazard_ratio": 0.7},
+    ],
+)
+def test_the_events_needed_are_those_that_the_patients_needed_have(rule):
+    given = {"patients": 400, "accrual_months": 12, "control_hazard": 0.03, "hazard_ratio": 0.7}
+    scenario = parse_scenario(given | {"look_months": [6, 12, 18, 24, 36]})
+    found = needs(make_plan(rule), scenario, 0.9)
+    assert found.patients < 900
+    assert found.events == pytest.approx(
+        scenario.population.expected_events(36) * found.patients / 400, rel=0.03
+    )
