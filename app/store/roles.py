@@ -12,7 +12,8 @@ SCHEMAS = ("public", "drop_box", "closed", "jobs")
 BLINDED_PRIVILEGES = {
     "setting": "SELECT, INSERT, UPDATE",
     "account": "SELECT, INSERT, UPDATE",
-    "browser_session": "SELECT, INSERT, DELETE",
+    "browser_session": "SELECT, INSERT, UPDATE (last_seen_at), DELETE",
+    "failed_attempt": "SELECT, INSERT, DELETE",
     "api_token": "SELECT, INSERT, DELETE",
     "invitation": "SELECT, INSERT, DELETE",
     "membership": "SELECT, INSERT, UPDATE, DELETE",

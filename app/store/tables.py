@@ -43,6 +43,20 @@ class Account(Table):
     creates_trials: Mapped[bool] = mapped_column(default=False)
     admin: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime]
+    disabled: Mapped[bool] = mapped_column(default=False)
+    # Sealed: see app.store.sealing.
+    totp_secret: Mapped[bytes | None]
+    # The time step of the last code used. No code of that step or an earlier one works again.
+    totp_step: Mapped[int] = mapped_column(default=0)
+    recovery_digests: Mapped[list[str]] = mapped_column(default=[])
+
+
+class FailedAttempt(Table):
+    __tablename__ = "failed_attempt"
+
+    id: Mapped[Id]
+    counter: Mapped[bytes] = mapped_column(index=True)
+    expires_at: Mapped[datetime]
 
 
 class BrowserSession(Table):
@@ -52,6 +66,9 @@ class BrowserSession(Table):
     account_id: Mapped[AccountId] = mapped_column(index=True)
     created_at: Mapped[datetime]
     expires_at: Mapped[datetime]
+    last_seen_at: Mapped[datetime] = mapped_column(server_default="now()")
+    gave_code: Mapped[bool] = mapped_column(default=False)
+    address: Mapped[str] = mapped_column(default="")
 
 
 class ApiToken(Table):
@@ -62,6 +79,7 @@ class ApiToken(Table):
     account_id: Mapped[AccountId] = mapped_column(index=True)
     from_operator: Mapped[bool]
     created_at: Mapped[datetime]
+    expires_at: Mapped[datetime] = mapped_column(server_default="now()")
 
 
 class TrialRow(Table):
@@ -91,6 +109,8 @@ class Membership(Table):
     role: Mapped[str]
     # Whoever holds the account's password has also held this trial's invitation.
     accepted: Mapped[bool]
+    # An administrator has reset the account since: see app.access.administration.
+    suspended: Mapped[bool] = mapped_column(default=False)
 
 
 class InvitationRow(Table):
