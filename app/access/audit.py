@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, Operator
 from app.store import clock
+from app.store.seals import Kind
 
 
 class Action(StrEnum):
@@ -32,6 +33,13 @@ class Action(StrEnum):
     SIMULATION_CANCELLED = "simulation_cancelled"
     TRIAL_CREATED = "trial_created"
     PLAN_REPLACED = "plan_replaced"
+    PLAN_AMENDED = "plan_amended"
+    TRIAL_LOCKED = "trial_locked"
+    TRIAL_UNLOCKED = "trial_unlocked"
+    TRIAL_EXPORTED = "trial_exported"
+    TRAIL_READ = "trail_read"
+    TRAIL_EXPORTED = "trail_exported"
+    SUBJECT_HISTORY_READ = "subject_history_read"
     MEMBER_SET = "member_set"
     MEMBER_REMOVED = "member_removed"
     FEED_CREATED = "feed_created"
@@ -77,12 +85,36 @@ class Action(StrEnum):
     DATA_SUMMARY_READ = "data_summary_read"
 
 
+# The rows whose digest an entry holds: their kind, and the detail that is their key.
+_SEALS: dict[Action, tuple[Kind, str]] = {
+    Action.RECORDS_RECEIVED: ("batch", "batch"),
+    Action.ALLOCATIONS_RECEIVED: ("batch", "batch"),
+    Action.SUBJECTS_RECEIVED: ("batch", "batch"),
+    Action.ADVERSE_EVENTS_RECEIVED: ("batch", "batch"),
+    Action.RETRACTED: ("batch", "batch"),
+    Action.ALLOCATION_CORRECTED: ("batch", "batch"),
+    Action.TRIAL_CREATED: ("plan", "version"),
+    Action.PLAN_REPLACED: ("plan", "version"),
+    Action.PLAN_AMENDED: ("plan", "version"),
+    Action.LOOK_DRAFTED: ("look", "look"),
+    Action.LOOK_RELEASED: ("decision", "look"),
+    Action.LOOK_DISCARDED: ("decision", "look"),
+    Action.OVERRUN_ANALYSED: ("overrun", "number"),
+    Action.RECOMMENDATION_SIGNED: ("signature", "draft"),
+}
+
+
 def audit(
     session: Session, actor: Actor | Operator, action: Action, trial_id: int | None = None, **details: object
 ) -> None:
+    """Call it after the writes that it records. The database chains the entry as the transaction commits."""
+    kind, key = _SEALS.get(action, (None, None))
     session.flush()
     session.execute(
-        text("SELECT drop_box.add_audit_entry(:at, :actor, :name, :action, :trial, CAST(:details AS json))"),
+        text(
+            "SELECT drop_box.add_audit_entry"
+            "(:at, :actor, :name, :action, :trial, CAST(:details AS json), :kind, :key)"
+        ),
         {
             "at": clock.now(),
             "actor": actor.key,
@@ -90,5 +122,7 @@ def audit(
             "action": action.value,
             "trial": trial_id,
             "details": json.dumps(details, default=str),
+            "kind": kind,
+            "key": details[key] if key else None,
         },
     )

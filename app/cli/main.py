@@ -7,10 +7,12 @@ import typer
 
 from app import __version__
 from app.cli.analyze import analyze
+from app.cli.backup import backup, restore
 from app.cli.demo import demo
 from app.cli.serve import serve
 from app.cli.simulate import simulate
 from app.cli.user import user_cli
+from app.cli.verify import verify
 from app.cli.worker import worker
 from app.errors import LookoutError
 
@@ -18,7 +20,7 @@ from app.errors import LookoutError
 commands = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, serve, worker, analyze, simulate):
+for command in (demo, serve, worker, verify, backup, restore, analyze, simulate):
     commands.command()(command)
 commands.add_typer(user_cli, name="user")
 

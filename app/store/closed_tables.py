@@ -31,7 +31,7 @@ class AllocationVersion(Table):
     trial_id: Mapped[Key]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     arm: Mapped[str]
     reason: Mapped[str | None]
 
@@ -59,7 +59,7 @@ class CovariateVersion(Table):
     endpoint: Mapped[TextKey]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     covariates: Mapped[dict[str, str]] = mapped_column(JSONB)
     changed: Mapped[bool]
     sender: Mapped[str]
@@ -77,7 +77,7 @@ class TreatmentVersion(Table):
     subject: Mapped[TextKey]
     event_id: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     arm: Mapped[str]
 
 
@@ -259,3 +259,17 @@ class AuditEntry(Table):
     action: Mapped[str]
     trial_id: Mapped[int | None] = mapped_column(ForeignKey("trial.id"), index=True)
     details: Mapped[dict[str, Any]]
+    # KIND:KEY:DIGEST of the rows that it records: see app.store.seals.
+    seal: Mapped[str | None]
+
+
+class AuditLink(Table):
+    """An entry's place in its chain: see app.store.chain. It has no foreign key, so it outlasts its entry."""
+
+    __tablename__ = "audit_link"
+    __table_args__ = CLOSED
+
+    chain: Mapped[Key]
+    position: Mapped[Key]
+    entry_id: Mapped[int] = mapped_column(unique=True)
+    hash: Mapped[str]

@@ -15,7 +15,7 @@ BLINDED_PRIVILEGES = {
     "browser_session": "SELECT, INSERT, UPDATE (last_seen_at), DELETE",
     "failed_attempt": "SELECT, INSERT, DELETE",
     "api_token": "SELECT, INSERT, DELETE",
-    "invitation": "SELECT, INSERT, DELETE",
+    "invitation": "SELECT, INSERT, UPDATE (expires_at), DELETE",
     "membership": "SELECT, INSERT, UPDATE, DELETE",
     "trial": "SELECT, INSERT, UPDATE (title)",  # Locking a row takes the right to update a column.
     "plan_version": "SELECT, INSERT",
@@ -62,6 +62,8 @@ UNBLINDED_PRIVILEGES = {
     "schedule": "INSERT, UPDATE (cancelled_at)",
     "closed.draft_outcome": "SELECT, INSERT",
     "closed.audit_entry": "SELECT",
+    "closed.audit_link": "SELECT",
+    "trial": "UPDATE (locked_at)",
 }
 
 

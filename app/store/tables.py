@@ -89,6 +89,7 @@ class TrialRow(Table):
     slug: Mapped[str] = mapped_column(unique=True)
     title: Mapped[str]
     created_at: Mapped[datetime]
+    locked_at: Mapped[datetime | None]
 
 
 class PlanVersion(Table):
@@ -123,7 +124,7 @@ class InvitationRow(Table):
 
     digest: Mapped[Digest]
     account_id: Mapped[AccountId]
-    # Both are null in the operator's invitations.
+    # A link with no trial sets the account's password. The operator's links have no issuer.
     trial_id: Mapped[int | None]
     issued_by: Mapped[int | None] = mapped_column(ForeignKey("account.id"))
     expires_at: Mapped[datetime]
@@ -165,7 +166,7 @@ class RecordVersion(Table):
     endpoint: Mapped[TextKey]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     entry_date: Mapped[date]
     end_date: Mapped[date]
     event: Mapped[bool]
@@ -180,7 +181,7 @@ class SubjectVersion(Table):
     trial_id: Mapped[Key]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     site: Mapped[str]
     entry_date: Mapped[date | None]
     disposition: Mapped[str]
@@ -196,7 +197,7 @@ class AdverseEventVersion(Table):
     subject: Mapped[TextKey]
     event_id: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     term: Mapped[str]
     body_system: Mapped[str]
     serious: Mapped[bool]

@@ -82,6 +82,7 @@ def correct_allocation(
         actor,
         Action.ALLOCATION_CORRECTED,
         trial.id,
+        batch=batch.id,
         subject=subject,
         arm=arm,
         was=held.arm,

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.access.accounts import confirm_password
 from app.access.actors import Actor, person
 from app.access.audit import Action, audit
 from app.access.rights import Right, Role, is_unblinded
+from app.access.second_factor import Code, confirm_identity
 from app.access.text import FieldError, checked_prose, checked_text
 from app.access.trial import Trial, lock_trial, require
 from app.errors import ConflictError
@@ -89,7 +89,13 @@ def unsigned_recommendation(session: Session, actor: Actor, trial: Trial, number
 
 
 def sign_recommendation(
-    session: Session, actor: Actor, trial: Trial, number: int, draft_id: int, password: str
+    session: Session,
+    actor: Actor,
+    trial: Trial,
+    number: int,
+    draft_id: int,
+    password: str,
+    code: Code | None = None,
 ) -> None:
     """`draft_id` makes sure that the text signed is the text that was reviewed."""
     trial = lock_trial(session, actor, trial, Right.SIGN_RECOMMENDATION)
@@ -99,7 +105,7 @@ def sign_recommendation(
         raise ConflictError("The text has changed since you reviewed it. Review it again before you sign.")
     if _is_signed(session, draft):
         raise ConflictError("You have already signed this recommendation.")
-    confirm_password(session, person(actor), password)
+    confirm_identity(session, person(actor), password, code)
     replaced = _in_force(session, trial, number)
     key = {"trial_id": trial.id, "look": number, "version": replaced.version + 1 if replaced else 1}
     letter = RecommendationRow(
@@ -123,6 +129,7 @@ def sign_recommendation(
         trial.id,
         number=number,
         version=letter.version,
+        draft=draft.id,
         digest=letter.digest,
         minutes_digest=minutes.digest,
     )

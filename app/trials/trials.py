@@ -54,7 +54,7 @@ def create_trial(session: Session, actor: Actor, slug: str, title: str, plan: Pl
         raise ConflictError(f"The slug {slug} is taken. Choose another.")
     session.add(Membership(trial_id=trial_id, account_id=creator.id, role=Role.STATISTICIAN, accepted=True))
     _add_plan(session, creator, trial_id, 1, plan)
-    audit(session, actor, Action.TRIAL_CREATED, trial_id, slug=slug)
+    audit(session, actor, Action.TRIAL_CREATED, trial_id, slug=slug, version=1)
     return find_trial(session, actor, slug)
 
 

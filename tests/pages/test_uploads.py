@@ -21,6 +21,8 @@ ANSWERS = {
     "arm_meant": ["Interferon", "Placebo"],
 }
 
+TRAIL = ("closed.audit_entry", "closed.audit_link")
+
 
 def held(world):
     with world.acting("statistician") as (session, _, trial):
@@ -44,9 +46,9 @@ def keep_the_coded_mapping(world):
 def test_a_preview_says_what_would_change_and_changes_nothing(world):
     world.send([record("lost", event=1), record("same"), record("absent"), record("other", endpoint="death")])
     upload(world, as_csv([record("lost"), record("same"), record("new", event=1)]))
-    before = world.dump("public", "closed") | {"closed.audit_entry": None}
+    before = world.dump("public", "closed") | dict.fromkeys(TRAIL)
     page = world.page("statistician", "GET", UPLOAD)
-    assert world.dump("public", "closed") | {"closed.audit_entry": None} == before
+    assert world.dump("public", "closed") | dict.fromkeys(TRAIL) == before
     assert "1 new new 1 corrected lost 1 unchanged" in words(page)
     assert "1 event would vanish: lost." in words(page)
     assert "The file lacks 1 record held now: absent." in words(page)

@@ -1,0 +1,113 @@
+"""Digests of stored rows, which the audit trail holds.
+
+The database works them out as it writes an entry, and `lookout verify` again with these queries. Stored seals
+must keep matching, so the columns and their order are fixed: a new column needs a new kind.
+"""
+
+from typing import Literal
+
+Kind = Literal["batch", "plan", "look", "decision", "overrun", "signature"]
+
+
+def _rows(source: str, key: str, columns: str, trial: str = "trial_id") -> str:
+    table = source.split()[0]
+    content = f"json_build_array('{table}', {columns})::text"
+    return f"SELECT {trial} AS trial_id, {key} AS key, {content} AS content FROM {source}"
+
+
+def _versions(table: str, columns: str) -> str:
+    return _rows(table, "batch_id", f"subject, version, {columns}")
+
+
+_RELEASED = (
+    "(SELECT id AS look_id, trial_id, number FROM closed.look"
+    " JOIN closed.look_decision ON look_id = id WHERE released) AS released"
+)
+_OF_LOOK = "JOIN (SELECT id AS look_id, trial_id FROM closed.look) AS look USING (look_id)"
+
+_ROWS: dict[Kind, list[str]] = {
+    "batch": [
+        _rows("public.batch", "id", "sender, received_at, kind, row_count, arm_key_id"),
+        _versions(
+            "public.record_version", "endpoint, entry_date, end_date, event, site, event_received, retracted"
+        ),
+        _versions(
+            "public.subject_version",
+            "site, entry_date, disposition, disposition_reason, disposition_date, death_date",
+        ),
+        _versions(
+            "public.adverse_event_version",
+            "event_id, term, body_system, serious, severity, start_date, fatal, retracted",
+        ),
+        _versions("closed.allocation_version", "arm, reason"),
+        _versions("closed.allocation_conflict", "arm"),
+        _versions("closed.covariate_version", "endpoint, covariates, changed, sender, as_sent"),
+        _versions("closed.treatment_version", "event_id, arm"),
+        _rows(
+            "closed.retraction JOIN public.batch ON id = batch_id",
+            "batch_id",
+            "subject, endpoint, event_id, reason",
+        ),
+    ],
+    "plan": [_rows("public.plan_version", "version", "plan, created_by, created_at")],
+    "look": [
+        _rows(
+            "closed.look",
+            "id",
+            "number, cutoff, flagged_final, plan_version, software_version, digest, patients_digest, checks,"
+            " first_delivery, result, data_warnings, pooled_patients, pooled_events, open_digest,"
+            " created_by, created_at",
+        )
+    ],
+    "decision": [
+        _rows(f"closed.look_decision {_OF_LOOK}", "look_id", "released, reason, decided_by, decided_at"),
+        _rows(
+            f"closed.commentary {_OF_LOOK} JOIN closed.look_decision USING (look_id)",
+            "look_id",
+            "version, text, written_by, written_at",
+        ),
+        _rows(
+            f"public.released_look LEFT JOIN {_RELEASED} USING (trial_id, number)",
+            "look_id",
+            "number, cutoff, patients, events, released_at",
+        ),
+        _rows(
+            f"public.open_report JOIN {_RELEASED} USING (trial_id) WHERE number = look_number",
+            "look_id",
+            "cutoff, plan_version, software_version, digest, created_at",
+        ),
+    ],
+    "overrun": [
+        _rows(
+            "closed.overrun",
+            "number",
+            "stopping_look_id, method, cutoff, plan_version, software_version, digest, result, data_warnings,"
+            " created_by, created_at",
+        )
+    ],
+    "signature": [
+        _rows(
+            "public.recommendation LEFT JOIN closed.signed_minutes USING (trial_id, look, version)",
+            "draft_id",
+            "look, version, decision, letter, signer_name, signer_email, signed_at, meaning,"
+            " recommendation.digest, signed_minutes.digest",
+        ),
+        _rows(
+            "closed.recommendation_draft JOIN closed.signed_minutes USING (trial_id, look)"
+            " WHERE draft_id = id",
+            "id",
+            "minutes, written_by, written_at",
+        ),
+    ],
+}
+KINDS = tuple(_ROWS)
+
+
+def seals_query(kind: Kind, condition: str = "true") -> str:
+    """Rows of `trial_id`, `key` and `seal`. Times are written in the session's zone, which must be UTC."""
+    return (
+        "SELECT trial_id, key, encode(sha256(string_agg(digest, ''::bytea ORDER BY digest)), 'hex') AS seal"
+        " FROM (SELECT trial_id, key, sha256(convert_to(content, 'UTF8')) AS digest"
+        f" FROM ({' UNION ALL '.join(_ROWS[kind])}) AS stored WHERE {condition} OFFSET 0) AS digests"
+        " GROUP BY trial_id, key"
+    )

@@ -1,0 +1,1 @@
+"""Reading the audit trail, and verifying the database against it."""

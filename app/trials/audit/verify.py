@@ -1,0 +1,145 @@
+"""Checking the whole database against its audit trail. A fault names a place, and never a result or an arm."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Text, cast, func, select, text
+from sqlalchemy.orm import Session
+
+from app.access.audit import Action
+from app.store.chain import ACCOUNTS, Head, hashed_time, link_hash
+from app.store.closed_tables import AuditEntry, AuditLink, Look, LookDecision, OriginalFile
+from app.store.database import Database, set_role
+from app.store.seals import KINDS, seals_query
+from app.store.tables import Batch, TrialRow
+from app.trials.audit.recompute import look_faults
+
+_SEALED = {
+    "batch": "the records of batch {}",
+    "plan": "the rows of plan version {}",
+    "look": "the rows of {}",
+    "decision": "the rows of the release or discard of {}",
+    "overrun": "the rows of overrun analysis {}",
+    "signature": "the rows of signed recommendation {}",
+}
+# A trial's id, or ACCOUNTS, and what is wrong there.
+_Fault = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    entries: int
+    looks: int
+    faults: list[str]
+
+
+def verify(database: Database, heads: Sequence[Head] = ()) -> Verdict:
+    """For the operator. It reads one snapshot and takes no lock, so a server can go on writing."""
+    with database.transaction() as session:
+        session.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
+        set_role(session, unblinded=True)
+        slugs = {row.id: row.slug for row in session.execute(select(TrialRow.id, TrialRow.slug))}
+        found = [*_chain_faults(session), *_seal_faults(session), *_file_faults(session)]
+        found += _lock_faults(session)
+        found += [(trial_id, fault) for trial_id in slugs for fault in look_faults(session, trial_id)]
+        names = {ACCOUNTS: "Accounts"} | {trial_id: f"Trial {slug}" for trial_id, slug in slugs.items()}
+        faults = [f"{names.get(where, f'Missing trial {where}')}: {fault}." for where, fault in found]
+        return Verdict(
+            entries=session.scalars(select(func.count()).select_from(AuditLink)).one(),
+            looks=session.scalars(select(func.count()).where(LookDecision.released)).one(),
+            faults=[*faults, *(fault for head in heads if (fault := _head_fault(session, head)))],
+        )
+
+
+def _chain_faults(session: Session) -> Iterator[_Fault]:
+    entry = AuditEntry
+    fields = (entry.actor, entry.actor_name, entry.action, cast(entry.details, Text))
+    links = session.execute(
+        select(AuditLink.chain, AuditLink.position, AuditLink.hash, entry.trial_id, entry.at)
+        .add_columns(*fields, func.coalesce(entry.seal, ""))
+        .outerjoin(entry, entry.id == AuditLink.entry_id)
+        .order_by(AuditLink.chain, AuditLink.position)
+        .execution_options(yield_per=5000)
+    )
+    latest: dict[int, tuple[int, str]] = {}
+    for chain, position, stored, trial_id, at, *texts in links:
+        before, previous = latest.get(chain, (0, ""))
+        latest[chain] = position, stored
+        if position == before + 2:
+            yield chain, f"audit entry {before + 1} has been removed"
+        elif position != before + 1:
+            yield chain, f"audit entries {before + 1} to {position - 1} have been removed"
+        elif at is None:
+            yield chain, f"audit entry {position} has been removed"
+        elif (trial_id or ACCOUNTS) != chain or link_hash(previous, hashed_time(at), *texts) != stored:
+            yield chain, f"audit entry {position} has been changed, or does not follow the one before"
+    is_linked = select(AuditLink.entry_id).where(AuditLink.entry_id == entry.id).exists()
+    for trial_id, at in session.execute(select(entry.trial_id, entry.at).where(~is_linked)):
+        yield trial_id or ACCOUNTS, f"the audit entry dated {hashed_time(at)} is not in the chain"
+
+
+def _seal_faults(session: Session) -> Iterator[_Fault]:
+    held: dict[str, dict[tuple[int, int], str]] = defaultdict(dict)
+    sealing = select(AuditEntry.trial_id, AuditEntry.seal).where(AuditEntry.seal.is_not(None))
+    # Latest first, so that the first seal stands and a later entry cannot bless a change.
+    for trial_id, seal in session.execute(sealing.order_by(AuditEntry.id.desc())):
+        kind, _, rest = (seal or "").partition(":")
+        number, _, digest = rest.partition(":")
+        if number.isdecimal():
+            held[kind][trial_id or ACCOUNTS, int(number)] = digest
+    looks = {
+        row.id: f"look {row.number} (id {row.id})" for row in session.execute(select(Look.id, Look.number))
+    }
+    for kind in KINDS:
+        rows = session.execute(text(seals_query(kind)))
+        stored = {(trial_id, key or 0): seal for trial_id, key, seal in rows}
+        for place in sorted(stored.keys() | held[kind].keys()):
+            trial_id, key = place
+            name = looks.get(key, f"a look (id {key})") if kind in ("look", "decision") else key
+            what = _SEALED[kind].format(name)
+            if place not in stored:
+                yield trial_id, f"{what} have been removed"
+            elif place not in held[kind]:
+                yield trial_id, f"{what} are in no audit entry"
+            elif stored[place] != held[kind][place]:
+                yield trial_id, f"{what} have been changed"
+
+
+def _file_faults(session: Session) -> Iterator[_Fault]:
+    uploads = select(AuditEntry.trial_id, AuditEntry.details).filter_by(action=Action.FILE_UPLOADED)
+    uploaded = {(trial_id, details.get("digest")) for trial_id, details in session.execute(uploads)}
+    digests = select(Batch.trial_id, Batch.id, func.encode(func.sha256(OriginalFile.body), "hex"))
+    for trial_id, batch_id, digest in session.execute(digests.join_from(OriginalFile, Batch)):
+        if (trial_id, digest) not in uploaded:
+            yield trial_id, f"the file of batch {batch_id} is not the one that was uploaded"
+
+
+def _lock_faults(session: Session) -> Iterator[_Fault]:
+    last = (
+        select(AuditEntry.action)
+        .where(AuditEntry.trial_id == TrialRow.id)
+        .where(AuditEntry.action.in_((Action.TRIAL_LOCKED, Action.TRIAL_UNLOCKED)))
+        .order_by(AuditEntry.id.desc())
+        .limit(1)
+    )
+    for trial_id, locked_at, action in session.execute(
+        select(TrialRow.id, TrialRow.locked_at, last.scalar_subquery())
+    ):
+        if (locked_at is not None) != (action == Action.TRIAL_LOCKED):
+            yield trial_id, "it has been locked or unlocked with no audit entry"
+
+
+def _head_fault(session: Session, head: Head) -> str | None:
+    stored = session.scalar(
+        select(AuditLink.hash)
+        .join(TrialRow, TrialRow.id == AuditLink.chain)
+        .where(TrialRow.slug == head.slug, AuditLink.position == head.position)
+    )
+    if stored is None:
+        return f"Trial {head.slug}: the chain has no entry {head.position}, so it has been shortened."
+    if not stored.startswith(head.hash):
+        return (
+            f"Trial {head.slug}: entry {head.position} is not the printed head, so the chain was rewritten."
+        )
+    return None
