@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from sqlalchemy import URL
+
     from app.jobs.tasks import Context
     from app.settings import Settings
     from app.store.database import Database
@@ -24,15 +26,22 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on
 
 
 @contextmanager
-def open_database(settings: "Settings", data_dir: Path) -> Iterator["Database"]:
-    """The server that the settings name, or else the embedded one; migrated and ready."""
-    from app.store.database import connect
+def owner_url(settings: "Settings", data_dir: Path) -> Iterator["URL | str"]:
+    """The server that the settings name, or else the embedded one."""
     from app.store.embedded import embedded_postgres
 
     with ExitStack() as stack:
         named = settings.database_url
-        url = named.get_secret_value() if named else stack.enter_context(embedded_postgres(data_dir))
-        yield stack.enter_context(connect(url))
+        yield named.get_secret_value() if named else stack.enter_context(embedded_postgres(data_dir))
+
+
+@contextmanager
+def open_database(settings: "Settings", data_dir: Path) -> Iterator["Database"]:
+    """Migrated and ready."""
+    from app.store.database import connect
+
+    with owner_url(settings, data_dir) as url, connect(url) as database:
+        yield database
 
 
 @contextmanager

@@ -1,8 +1,6 @@
 """Running the application with uvicorn, and the worker beside it or alone."""
 
-import logging
 import os
-import re
 import signal
 import socket
 import threading
@@ -15,19 +13,31 @@ from app.errors import LookoutError
 from app.jobs.tasks import Context
 from app.jobs.worker import working
 from app.server.factory import create_app
+from app.server.logs import RequestLog, log_as_json
 from app.server.tasks import all_tasks
 from app.store.address import remember_address
 
-_SECRET_PATH = re.compile(r"((?:invitations|redcap-triggers)(?:/|%2F))[\w-]+", re.IGNORECASE)
-
 
 def run_server(
-    context: Context, host: str, port: int, announce: Callable[[str], None], *, worker: bool = True
+    context: Context,
+    host: str,
+    port: int,
+    announce: Callable[[str], None],
+    *,
+    worker: bool = True,
+    is_demo: bool = False,
 ) -> None:
     """Serve until interrupted. `announce` is given the address once connections are being taken."""
     _prepare_process()
-    app = create_app(context.database, context.settings, context.data_dir)
-    config = uvicorn.Config(app, log_config=None, server_header=False, timeout_graceful_shutdown=10)
+    app = create_app(context.database, context.settings, context.data_dir, is_demo=is_demo)
+    config = uvicorn.Config(
+        RequestLog(app),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=10,
+    )
     with _listen(host, port) as listener, suppress(KeyboardInterrupt):
         address = context.settings.base_url or _address(host, listener.getsockname()[1])
         with context.database.transaction() as session:
@@ -46,10 +56,7 @@ def run_worker(context: Context, announce: Callable[[], None]) -> None:
 
 
 def _prepare_process() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    for name in ("app", "uvicorn.access"):
-        logging.getLogger(name).setLevel(logging.INFO)
-    logging.getLogger("uvicorn.access").addFilter(_hide_secret_paths)
+    log_as_json()
     # uvicorn raises its signal again when it has stopped; that must unwind, so that Postgres is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
@@ -69,8 +76,3 @@ def _listen(host: str, port: int) -> socket.socket:
 def _address(host: str, port: int) -> str:
     host = "localhost" if host in ("", "0.0.0.0", "::") else host
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def _hide_secret_paths(record: logging.LogRecord) -> bool:
-    record.msg, record.args = _SECRET_PATH.sub(r"\1...", record.getMessage()), None
-    return True

@@ -17,7 +17,8 @@ from app.errors import LookoutError
 from app.store.roles import Roles, provision_roles
 
 POOL_SIZE = 16
-_SETUP_LOCK = int.from_bytes(b"lookout")
+_MIGRATIONS = str(Path(__file__).with_name("migrations"))
+SETUP_LOCK = int.from_bytes(b"lookout")
 # Compiling a query takes longer than running it on the largest of trials.
 _OPTIONS = "SET search_path = public; SET TimeZone = 'UTC'; SET jit = off; SET work_mem = '64MB'"
 
@@ -74,10 +75,9 @@ def driver(connection: Connection) -> psycopg.Connection:
 def connect(owner_url: URL | str) -> Iterator[Database]:
     """Migrate and grant as the owner, then let go of that connection and log in as the server."""
     url = postgres_url(owner_url)
-    with _explained("Cannot set up the database"), _engine(url, poolclass=NullPool).begin() as owner:
-        _check_server(owner)
-        owner.execute(select(func.pg_advisory_xact_lock(_SETUP_LOCK)))
-        _migrate(owner)
+    with as_owner(url, "Cannot set up the database") as owner:
+        owner.execute(select(func.pg_advisory_xact_lock(SETUP_LOCK)))
+        migrate(owner)
         roles, password = provision_roles(driver(owner))
         name = owner.scalar(select(func.current_database()))
     login_url = url.difference_update_query(["user", "password"]).set(
@@ -90,6 +90,14 @@ def connect(owner_url: URL | str) -> Iterator[Database]:
         yield Database(engine, roles)
     finally:
         engine.dispose()
+
+
+@contextmanager
+def as_owner(owner_url: URL | str, failure: str) -> Iterator[Connection]:
+    """One transaction. An error from Postgres is told after the words `failure`."""
+    with _explained(failure), _engine(postgres_url(owner_url), poolclass=NullPool).begin() as owner:
+        _check_server(owner)
+        yield owner
 
 
 def postgres_url(address: URL | str) -> URL:
@@ -149,12 +157,18 @@ def _check_server(owner: Connection) -> None:
         raise DatabaseSetupError("The database URL's user must own the database and have CREATEROLE.")
 
 
-def _migrate(owner: Connection) -> None:
-    config = Config(attributes={"connection": owner})
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    scripts = ScriptDirectory.from_config(config)
+def known_revisions() -> list[str]:
+    """The newest first."""
+    return [script.revision for script in ScriptDirectory(_MIGRATIONS).walk_revisions()]
+
+
+def migrate(owner: Connection, revision: str | None = None) -> None:
+    """Up to a revision; by default, the newest."""
+    known = known_revisions()
     current = MigrationContext.configure(owner).get_current_revision()
-    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+    if current and current not in known:
         raise DatabaseSetupError("The database was written by a newer Lookout, or by another program.")
-    if current != scripts.get_current_head():
-        command.upgrade(config, "head")
+    if current != (revision or known[0]):
+        config = Config(attributes={"connection": owner})
+        config.set_main_option("script_location", _MIGRATIONS.replace("%", "%%"))
+        command.upgrade(config, revision or "head")

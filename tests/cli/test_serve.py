@@ -1,5 +1,6 @@
 """The commands as an operator runs them, on an embedded Postgres of their own."""
 
+import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -44,7 +45,8 @@ def test_serve_and_the_user_commands_share_a_folder(tmp_path):
             server.terminate()
     assert server.returncode == 0
     logged = (tmp_path / "log").read_text()
-    assert "/invitations/..." in logged
+    assert "/invitations/{token}" in [json.loads(line).get("route") for line in logged.splitlines()]
+    assert token not in logged
     assert link.rpartition("/")[2] not in logged
 
     unknown = lookout("user", "token", "nobody@example.org")
