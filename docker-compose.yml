@@ -9,6 +9,7 @@ x-lookout: &lookout
   environment:
     LOOKOUT_DATABASE_URL: postgresql://postgres:${POSTGRES_PASSWORD:?set it in .env to a long random string of letters and digits}@postgres/lookout
     LOOKOUT_BASE_URL: ${LOOKOUT_BASE_URL:-http://localhost:8000}
+    LOOKOUT_TRUSTED_PROXIES: ${LOOKOUT_TRUSTED_PROXIES:-}
     LOOKOUT_REDCAP_HOSTS: ${LOOKOUT_REDCAP_HOSTS:-}
     LOOKOUT_SECRET_KEY: ${LOOKOUT_SECRET_KEY:-}
     LOOKOUT_SMTP_URL: ${LOOKOUT_SMTP_URL:-}

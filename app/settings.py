@@ -4,7 +4,7 @@ import re
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, ValidationInfo, field_validator
+from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.mail_server import mail_server_of
@@ -21,9 +21,11 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     # Where users reach the server, for links and for secure cookies behind a proxy.
     base_url: str | None = None
+    # The proxies whose word is taken for a request's client and scheme.
+    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
     # The only servers that Lookout may pull from.
     redcap_hosts: Annotated[frozenset[Origin], NoDecode] = frozenset()
-    # Encrypts stored tokens, in place of the key in the data folder.
+    # Encrypts stored tokens and authenticators' secrets, in place of the key in the data folder.
     secret_key: SecretStr | None = None
     # Without a server, no mail is sent.
     smtp_url: SecretStr | None = None
@@ -49,6 +51,11 @@ class Settings(BaseSettings):
         if isinstance(hosts, str):
             return frozenset(map(origin_of_entry, hosts.replace(",", " ").split()))
         return hosts
+
+    @field_validator("trusted_proxies", mode="before")
+    @classmethod
+    def _split_proxies(cls, proxies: object) -> object:
+        return proxies.replace(",", " ").split() if isinstance(proxies, str) else proxies
 
     @field_validator("secret_key")
     @classmethod

@@ -7,7 +7,9 @@ from sqlalchemy.orm import Session
 from app.access.actors import Person
 from app.access.audit import Action, audit
 from app.access.credentials import digest, hash_password, password_matches
-from app.access.text import FieldError, checked_email
+from app.access.errors import NotSignedInError
+from app.access.text import checked_email
+from app.access.throttle import Counter, WrongSecretError, allow_attempt, count_failure
 from app.store import clock
 from app.store.tables import Account, ApiToken, BrowserSession
 
@@ -31,31 +33,48 @@ def find_or_create_account(session: Session, email: str) -> Account:
     return account
 
 
+def lock_own_account(session: Session, actor: Person) -> Account:
+    """Refuses if the account was disabled, or its password taken away, while this request was under way."""
+    account = lock_account(session, actor.email)
+    assert account is not None
+    if account.disabled or account.password_hash is None or (account.vouched_for and not actor.vouched_for):
+        raise NotSignedInError("Sign in again.")
+    return account
+
+
 def change_password(
     session: Session, actor: Person, current_password: str, new_password: str, *, keep_session: str = ""
 ) -> None:
     """Also ends the person's browser sessions, but for the one whose token is `keep_session`."""
-    account = lock_account(session, actor.email)
-    if account is None or not password_matches(account.password_hash, current_password):
-        raise FieldError("current_password", "is wrong")
+    account = confirm_password(session, actor, current_password, "current_password")
     account.password_hash = hash_password(new_password)
-    session.execute(
-        delete(BrowserSession).where(
-            BrowserSession.account_id == account.id, BrowserSession.digest != digest(keep_session)
-        )
-    )
+    end_sessions(session, account.id, but=keep_session)
     audit(session, actor, Action.PASSWORD_CHANGED)
 
 
-def confirm_password(session: Session, actor: Person, password: str) -> None:
-    """For a signature, being signed in is not enough."""
-    account = lock_account(session, actor.email)
-    if account is None or not password_matches(account.password_hash, password):
-        raise FieldError("password", "is wrong")
+def confirm_password(session: Session, actor: Person, password: str, field: str = "password") -> Account:
+    """Of someone who is signed in already."""
+    account = lock_own_account(session, actor)
+    counters = [Counter(("password again", account.password_hash))]
+    allow_attempt(session, counters)
+    if not password_matches(account.password_hash, password):
+        count_failure(session, counters)
+        audit(session, actor, Action.PASSWORD_REFUSED, email=account.email)
+        raise WrongSecretError(field, "is wrong")
+    return account
+
+
+def end_sessions(session: Session, account_id: int, *, but: str = "") -> None:
+    session.execute(
+        delete(BrowserSession).where(
+            BrowserSession.account_id == account_id, BrowserSession.digest != digest(but)
+        )
+    )
 
 
 def forget_password(session: Session, account: Account) -> None:
     """Take away the password and everything that was obtained with it."""
-    account.password_hash = None
-    session.execute(delete(BrowserSession).where(BrowserSession.account_id == account.id))
+    account.password_hash = account.totp_secret = None
+    account.recovery_digests = []
+    end_sessions(session, account.id)
     session.execute(delete(ApiToken).where(ApiToken.account_id == account.id, ~ApiToken.from_operator))

@@ -14,11 +14,17 @@ class Person:
     admin: bool
     # The credential in use goes back to the operator, so it opens every trial that names this address.
     vouched_for: bool
+    has_authenticator: bool = False
+    # This is a browser's session, in which only a password has been given.
+    lacks_second_factor: bool = False
 
     @classmethod
     def of(cls, account: Account, *, from_operator: bool = False) -> "Person":
         vouched_for = account.vouched_for or from_operator
-        return cls(account.id, account.email, account.creates_trials, account.admin, vouched_for)
+        has_authenticator = account.totp_secret is not None
+        return cls(
+            account.id, account.email, account.creates_trials, account.admin, vouched_for, has_authenticator
+        )
 
     @property
     def key(self) -> str:
@@ -49,6 +55,7 @@ class Operator:
 
 
 OPERATOR = Operator()
+STRANGER = Operator("stranger", "not signed in")
 Actor = Person | Feed
 
 

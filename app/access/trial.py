@@ -7,11 +7,11 @@ from sqlalchemy import ColumnElement, select, true
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, Feed, Person
-from app.access.errors import ForbiddenError, NotFoundError
+from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
 from app.access.rights import RIGHTS, Right, Role, is_unblinded
 from app.analysis.plan import Plan, parse_plan
 from app.store.database import set_role
-from app.store.tables import FeedRow, Membership, PlanVersion, TrialRow
+from app.store.tables import Account, FeedRow, Membership, PlanVersion, TrialRow
 
 SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 
@@ -38,6 +38,8 @@ def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
     role = _role(session, actor, row.id) if row else None
     if row is None or role is None:
         raise NotFoundError("There is no such trial, or you are not part of it.")
+    if is_unblinded(role) and isinstance(actor, Person) and actor.lacks_second_factor:
+        raise NotSignedInError("Give a code from your authenticator app first.")
     set_role(session, unblinded=is_unblinded(role))
     return _found(session, row, actor, role)
 
@@ -73,7 +75,14 @@ def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Tr
 
 def held_by(member: Person) -> ColumnElement[bool]:
     """The memberships that the credential in use opens."""
-    return (Membership.account_id == member.id) & (true() if member.vouched_for else Membership.accepted)
+    opened = true() if member.vouched_for else Membership.accepted
+    return (Membership.account_id == member.id) & opened & in_force()
+
+
+def in_force() -> ColumnElement[bool]:
+    """The memberships that are neither suspended nor of a disabled account."""
+    disabled = select(Account.id).where(Account.disabled).correlate(None)
+    return ~Membership.suspended & Membership.account_id.not_in(disabled)
 
 
 def _role(session: Session, actor: Actor, trial_id: int) -> Role | None:

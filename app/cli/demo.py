@@ -28,4 +28,4 @@ def demo(
     with open_context(data_dir) as context:
         with context.database.transaction() as session:
             password = install_demo(session)
-        run_server(context, host, port, announce)
+        run_server(context, host, port, announce, is_demo=True)

@@ -1,12 +1,17 @@
 """lookout user"""
 
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.database import DEFAULT_DATA_DIR, DEFAULT_HOST, DEFAULT_PORT, DataDir, open_database
 
-user_cli = typer.Typer(help="Add accounts and make API tokens.", no_args_is_help=True)
+if TYPE_CHECKING:
+    from sqlalchemy.orm import Session
+
+user_cli = typer.Typer(help="Add accounts, make API tokens and appoint statisticians.", no_args_is_help=True)
 
 
 @user_cli.command()
@@ -19,13 +24,34 @@ def add(
     data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
     """Print an invitation link. For an existing account, the link sets a new password."""
-    from app.access.invitations import add_account, invitation_link
+    from app.access.invitations import add_account
+
+    _print_link(
+        data_dir, lambda session: add_account(session, email, creates_trials=creates_trials, admin=admin)
+    )
+
+
+@user_cli.command()
+def appoint(
+    email: str,
+    trial: Annotated[str, typer.Option(help="The trial's slug.")],
+    reason: Annotated[str, typer.Option(help="Why; it goes in the trial's audit trail.")],
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Make someone a trial's statistician, when it has none left. Prints their invitation link."""
+    from app.trials.members import appoint_statistician
+
+    _print_link(data_dir, lambda session: appoint_statistician(session, email, trial, reason))
+
+
+def _print_link(data_dir: Path, invite: Callable[["Session"], str]) -> None:
+    from app.access.invitations import invitation_link
     from app.server.settings import read_settings
     from app.store.address import last_address
 
     settings = read_settings()
     with open_database(settings, data_dir) as database, database.transaction() as session:
-        token = add_account(session, email, creates_trials=creates_trials, admin=admin)
+        token = invite(session)
         address = settings.base_url or last_address(session) or f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
     typer.echo(invitation_link(address, token))
 

@@ -1,21 +1,25 @@
 """The visitor's own account."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
 
+from fastapi import APIRouter, Form, Request, Response
+
+from app.access import sessions, tokens
 from app.access.accounts import change_password
+from app.access.second_factor import recovery_codes_left
 from app.access.text import FieldError
-from app.access.tokens import create_api_token
 from app.pages.forms import Text
-from app.pages.render import Attempt, page
+from app.pages.render import Attempt, page, redirect
 from app.web.cookies import Visitor, session_token
+from app.web.problems import Problem
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/account")
 
 
 @router.get("")
-def account(request: Request, visitor: Visitor) -> Response:
-    return page(request, "account.html")
+def account(request: Request, session: Transaction, visitor: Visitor) -> Response:
+    return _page(request, session, visitor)
 
 
 @router.post("/password")
@@ -31,12 +35,37 @@ def set_password(
         if again != password:
             raise FieldError("password", "was not typed the same way twice")
         change_password(session, visitor, current_password, password, keep_session=session_token(request))
-        return page(
-            request, "account.html", done="Your password is changed, and other browsers are signed out."
-        )
-    return page(request, "account.html", attempt.problem)
+        done = "Your password is changed, and other browsers are signed out."
+        return _page(request, session, visitor, done=done)
+    return _page(request, session, visitor, attempt.problem)
 
 
 @router.post("/tokens")
 def make_token(request: Request, session: Transaction, visitor: Visitor) -> Response:
-    return page(request, "account.html", token=create_api_token(session, visitor))
+    return _page(request, session, visitor, token=tokens.create_api_token(session, visitor))
+
+
+@router.post("/tokens/revoke")
+def revoke_token(session: Transaction, visitor: Visitor, token: Annotated[int, Form()]) -> Response:
+    tokens.revoke_api_token(session, visitor, token)
+    return redirect("/account#tokens")
+
+
+@router.post("/sessions/end")
+def end_session(session: Transaction, visitor: Visitor, browser: Text = "") -> Response:
+    sessions.end_session(session, visitor, browser)
+    return redirect("/account#sessions")
+
+
+def _page(
+    request: Request, session: Transaction, visitor: Visitor, problem: Problem | None = None, **shown: str
+) -> Response:
+    return page(
+        request,
+        "account.html",
+        problem,
+        sessions=sessions.list_sessions(session, visitor, session_token(request)),
+        tokens=tokens.list_api_tokens(session, visitor),
+        recovery_codes_left=recovery_codes_left(session, visitor),
+        **shown,
+    )

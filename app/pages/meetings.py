@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.pages.forms import Text
+from app.pages.forms import Text, typed_code
 from app.pages.render import Attempt, page, redirect
 from app.reports.meeting_sections import DECISION_WORDS
 from app.trials.commentary import write_commentary
@@ -94,9 +94,10 @@ def sign(
     number: int,
     draft: DraftId,
     password: Text = "",
+    code: Text = "",
 ) -> Response:
     with Attempt(session) as attempt:
-        sign_recommendation(session, visitor, trial, number, draft, password)
+        sign_recommendation(session, visitor, trial, number, draft, password, typed_code(request, code))
         return redirect(f"/trials/{trial.slug}/looks/{number}/closed#recommendation")
     review = unsigned_recommendation(session, visitor, trial, number)
     shown = review or last_wording(session, visitor, trial, number)

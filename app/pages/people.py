@@ -39,6 +39,8 @@ def invite(
             return redirect("/")
         link = member.invitation_token and invitation_link(base_url(request), member.invitation_token)
         done = f"{member.email} has the role {ROLE_NAMES[member.role].lower()}."
+        if member.suspended:
+            done = f"{member.email} stays suspended until they follow the link below."
         return _page(request, session, visitor, trial, done=done, link=link)
     return _page(request, session, visitor, trial, attempt.problem, email=email)
 

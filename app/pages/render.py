@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from app import __version__
 from app.access.rights import Right, Role
+from app.access.throttle import WrongSecretError
 from app.errors import ConflictError, InvalidInputError
 from app.pages.assets import asset_url
 from app.reports import numbers
@@ -18,6 +19,7 @@ from app.reports.plotly_figure import to_plotly
 from app.trials.closed_documents import discarded_drafts
 from app.web.csrf import csrf_token
 from app.web.problems import Problem, problem_of
+from app.web.site import site_of
 
 ROLE_NAMES = {
     Role.STATISTICIAN: "Statistician",
@@ -62,6 +64,7 @@ def page(request: Request, template: str, problem: Problem | None = None, **cont
     html = _templates.get_template(template).render(
         visitor=getattr(request.state, "visitor", None),
         path=request.url.path,
+        is_demo=site_of(request).is_demo,
         csrf=csrf_token(request),
         problem=problem,
         **context,
@@ -76,7 +79,8 @@ def redirect(path: str) -> Response:
 def error_page(request: Request, problem: Problem) -> Response:
     if problem.status == 401:
         wanted = request.url.path if request.method == "GET" else "/"
-        return redirect("/sign-in" + ("" if wanted == "/" else f"?{urlencode({'next': wanted})}"))
+        step = "/sign-in/code" if getattr(request.state, "visitor", None) else "/sign-in"
+        return redirect(step + ("" if wanted == "/" else f"?{urlencode({'next': wanted})}"))
     return page(request, "error.html", problem)
 
 
@@ -94,6 +98,9 @@ class Attempt:
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> bool:
         if error is None:
             self._savepoint.commit()
+        elif isinstance(error, WrongSecretError):
+            self._savepoint.commit()  # The count of failures, and their audit entry.
+            self.problem = problem_of(error)
         elif isinstance(error, InvalidInputError | ConflictError):
             self._savepoint.rollback()
             self.problem = problem_of(error)

@@ -4,7 +4,9 @@ from fastapi import APIRouter, Depends
 
 from app.pages import (
     account,
+    administration,
     assets,
+    authenticator,
     closed,
     covariates,
     data,
@@ -29,7 +31,9 @@ router.include_router(assets.router)
 # The plans come before the trials, so that /trials/new is not taken for a trial.
 for module in (
     sign_in,
+    authenticator,
     account,
+    administration,
     plans,
     planning,
     trials,

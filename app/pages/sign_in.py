@@ -1,6 +1,5 @@
 """Signing in and out, and accepting an invitation."""
 
-import re
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request, Response
@@ -9,15 +8,21 @@ from app.access import sessions
 from app.access.errors import NotSignedInError
 from app.access.invitations import accept_invitation, read_invitation
 from app.access.text import FieldError
-from app.pages.forms import Text
+from app.access.throttle import TooManyAttemptsError
+from app.pages.forms import Text, own_page
 from app.pages.render import Attempt, page, redirect
-from app.web.cookies import clear_session_cookie, session_token, set_session_cookie
+from app.web.cookies import (
+    browser_of,
+    clear_session_cookie,
+    session_token,
+    set_browser_mark,
+    set_session_cookie,
+)
 from app.web.problems import problem_of
+from app.web.proxy import client_address
 from app.web.transaction import Transaction
 
 router = APIRouter()
-
-_OWN_PAGE = re.compile(r"(/[\w-]+)+", re.ASCII)
 
 
 @router.get("/sign-in")
@@ -34,17 +39,19 @@ def sign_in(
     wanted: Annotated[str, Form(alias="next")] = "/",
 ) -> Response:
     try:
-        token = sessions.sign_in(session, email, password)
-    except NotSignedInError as error:
+        token = sessions.sign_in(session, email, password, browser_of(request))
+    except (NotSignedInError, TooManyAttemptsError) as error:
         return page(request, "sign_in.html", problem_of(error), email=email, wanted=wanted)
-    return _signed_in(request, session, token, wanted if _OWN_PAGE.fullmatch(wanted) else "/")
+    response = _signed_in(request, session, token, own_page(wanted))
+    set_browser_mark(request, response, sessions.mark_browser(session, email))
+    return response
 
 
 @router.post("/sign-out")
 def sign_out(request: Request, session: Transaction) -> Response:
     sessions.sign_out(session, session_token(request))
     response = redirect("/sign-in")
-    clear_session_cookie(response)
+    clear_session_cookie(request, response)
     return response
 
 
@@ -62,7 +69,9 @@ def accept(
         if invitation.sets_password and again != password:
             raise FieldError("password", "was not typed the same way twice")
         invited = accept_invitation(session, token, password)
-        return _signed_in(request, session, sessions.sign_in(session, invited.email, password), "/")
+        return _signed_in(
+            request, session, sessions.start_session(session, invited, client_address(request)), "/"
+        )
     return page(request, "invitation.html", attempt.problem, invitation=invitation)
 
 

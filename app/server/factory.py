@@ -15,10 +15,13 @@ from app.store.database import Database
 from app.web.body_limit import BodyLimit
 from app.web.errors import handle_errors
 from app.web.headers import SecurityHeaders
+from app.web.proxy import trust_proxies
 from app.web.site import Site
 
 
-def create_app(database: Database, settings: Settings, data_dir: Path | None = None) -> FastAPI:
+def create_app(
+    database: Database, settings: Settings, data_dir: Path | None = None, *, is_demo: bool = False
+) -> FastAPI:
     app = FastAPI(
         title="Lookout",
         version=__version__,
@@ -29,7 +32,7 @@ def create_app(database: Database, settings: Settings, data_dir: Path | None = N
         # Telemetry would copy the texts of errors, which may hold closed data.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    app.state.site = Site(database, settings.base_url)
+    app.state.site = Site(database, settings.base_url, is_demo)
     app.state.context = Context(database, settings, data_dir)
     app.include_router(api.router)
     app.include_router(redcap_trigger.router)
@@ -37,4 +40,5 @@ def create_app(database: Database, settings: Settings, data_dir: Path | None = N
     app.add_middleware(BodyLimit)
     handle_errors(app, error_page)
     app.add_middleware(SecurityHeaders)
+    trust_proxies(app, settings.trusted_proxies)
     return app

@@ -33,3 +33,11 @@ for (const form of document.querySelectorAll("[data-outdates]")) {
     outdated.querySelector("[data-edited]").hidden = false;
   });
 }
+
+// Typing is activity: a session must not time out under someone who is writing long minutes.
+let lastActive = Date.now();
+document.addEventListener("input", () => {
+  if (Date.now() - lastActive < 5 * 60_000) return;
+  lastActive = Date.now();
+  fetch("/account", { redirect: "manual" }).catch(() => {});
+});

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.access.rights import MEMBER_ROLES, Role
+from app.access.trial import in_force
 from app.jobs.mail import send_mail
 from app.jobs.queue import defer
 from app.jobs.tasks import Context, task
@@ -50,7 +51,9 @@ def mail_snapshot(context: Context, trial_id: int, account_id: int, report_id: i
 
 
 def _members(session: Session, trial_id: int, roles: Collection[Role]) -> list[int]:
-    held = select(Membership.account_id).where(Membership.trial_id == trial_id, Membership.role.in_(roles))
+    held = select(Membership.account_id).where(
+        Membership.trial_id == trial_id, Membership.role.in_(roles), in_force()
+    )
     return sorted(session.scalars(held))
 
 

@@ -1,5 +1,6 @@
 """The visitor of a page. Bearer tokens count for nothing here."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
@@ -7,44 +8,84 @@ from fastapi import Depends, Request, Response
 from app.access.actors import Person
 from app.access.errors import NotSignedInError
 from app.access.rights import Right
-from app.access.sessions import person_of_session
+from app.access.second_factor import owes_code
+from app.access.sessions import Browser, note_activity, person_of_session
 from app.access.trial import Trial, find_trial, require
-from app.web.site import base_url
+from app.web.proxy import client_address, is_secure
+from app.web.site import site_of
 from app.web.transaction import Transaction
 
 SESSION_COOKIE = "lookout_session"
+_MARK_COOKIE = "lookout_browser"
+_MARK_SECONDS = 365 * 24 * 3600
+
+
+def read_cookie(request: Request, name: str) -> str:
+    return request.cookies.get(_full_name(request, name), "")
+
+
+def set_cookie(
+    request: Request, response: Response, name: str, value: str, max_age: int | None = None
+) -> None:
+    response.set_cookie(
+        _full_name(request, name), value, max_age, httponly=True, samesite="lax", secure=is_secure(request)
+    )
+
+
+def _full_name(request: Request, name: str) -> str:
+    """Browsers let neither a sibling domain nor plain HTTP set a cookie with this prefix."""
+    return f"__Host-{name}" if is_secure(request) else name
 
 
 def session_token(request: Request) -> str:
-    return request.cookies.get(SESSION_COOKIE, "")
-
-
-def set_cookie(request: Request, response: Response, name: str, value: str) -> None:
-    secure = request.url.scheme == "https" or base_url(request).startswith("https:")
-    response.set_cookie(name, value, httponly=True, samesite="lax", secure=secure)
+    """A route that replaces the token and renders a page puts the new one on `request.state`."""
+    return getattr(request.state, "session_token", "") or read_cookie(request, SESSION_COOKIE)
 
 
 def set_session_cookie(request: Request, response: Response, token: str) -> None:
     set_cookie(request, response, SESSION_COOKIE, token)
 
 
-def clear_session_cookie(response: Response) -> None:
-    response.set_cookie(SESSION_COOKIE, max_age=0, httponly=True)
+def clear_session_cookie(request: Request, response: Response) -> None:
+    set_cookie(request, response, SESSION_COOKIE, "", max_age=0)
+
+
+def browser_of(request: Request) -> Browser:
+    return Browser(client_address(request), read_cookie(request, _MARK_COOKIE))
+
+
+def set_browser_mark(request: Request, response: Response, mark: str) -> None:
+    set_cookie(request, response, _MARK_COOKIE, mark, _MARK_SECONDS)
 
 
 def _visitor_if_any(request: Request, session: Transaction) -> Person | None:
     token = session_token(request)
+    visitor = person_of_session(session, token) if token else None
+    if visitor and note_activity(session, token):
+        session.commit()  # Or the row's lock would hold up this browser's other requests.
+    if visitor and site_of(request).is_demo and not visitor.has_authenticator:
+        visitor = replace(visitor, lacks_second_factor=False)
     # Kept on the request for error pages, which have no transaction.
-    request.state.visitor = visitor = person_of_session(session, token) if token else None
+    request.state.visitor = visitor
     return visitor
 
 
 MaybeVisitor = Annotated[Person | None, Depends(_visitor_if_any)]
 
 
-async def _visitor(visitor: MaybeVisitor) -> Person:
+async def _password_holder(visitor: MaybeVisitor) -> Person:
     if visitor is None:
         raise NotSignedInError("Sign in to see this page.")
+    return visitor
+
+
+# Only for the pages at which a second factor is given or set up.
+PasswordHolder = Annotated[Person, Depends(_password_holder)]
+
+
+def _visitor(session: Transaction, visitor: PasswordHolder) -> Person:
+    if owes_code(session, visitor):
+        raise NotSignedInError("Give a code from your authenticator app first.")
     return visitor
 
 

@@ -6,7 +6,7 @@ from fastapi import Request
 
 from app.access import credentials
 from app.access.errors import ForbiddenError
-from app.web.cookies import session_token
+from app.web.cookies import read_cookie, session_token
 
 CSRF_FIELD = "csrf_token"
 CSRF_HEADER = "X-CSRF-Token"
@@ -44,7 +44,7 @@ async def check_csrf(request: Request) -> None:
 
 
 def _secret(request: Request) -> str:
-    return session_token(request) or request.cookies.get(CSRF_COOKIE, "")
+    return session_token(request) or read_cookie(request, CSRF_COOKIE)
 
 
 def _same(sent: str, expected: str) -> bool:

@@ -6,6 +6,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.web.cookies import set_cookie
 from app.web.csrf import CSRF_COOKIE, new_csrf_cookie
+from app.web.proxy import is_secure
 
 # The two style elements that plotly.js adds: an empty one that it fills by script, and its maps' styles.
 _PLOTLY_STYLES = (
@@ -43,6 +44,8 @@ def _add_headers(request: Request, start: Message) -> None:
     headers = MutableHeaders(scope=start)
     for name, value in _UNLESS_SET.items():
         headers.setdefault(name, value)
+    if is_secure(request):
+        headers["Strict-Transport-Security"] = "max-age=31536000; includeSubDomains"
     if not request.scope["path"].startswith("/static/") or start["status"] >= 400:
         headers["Cache-Control"] = "no-store"
     if secret := new_csrf_cookie(request):

@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 
 from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
 from app.access.text import FieldError
+from app.access.throttle import TooManyAttemptsError
 from app.analysis.plan import PlanError
 from app.errors import ConflictError, InvalidInputError, LookoutError
 from app.intake.batch import BadRowsError
@@ -24,6 +25,7 @@ _STATUSES = {
     NotSignedInError: 401,
     ForbiddenError: 403,
     NotFoundError: 404,
+    TooManyAttemptsError: 429,
     ConflictError: 409,
     InvalidInputError: 422,
 }

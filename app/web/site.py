@@ -13,6 +13,8 @@ class Site:
     database: Database
     # Where users reach the server, if the operator has said.
     base_url: str | None
+    # Only `lookout demo` sets this. It waives the second factor.
+    is_demo: bool = False
     # Requests queue here. Waiting for a connection in a thread would starve those that have one.
     connections: anyio.Semaphore = field(default_factory=lambda: anyio.Semaphore(POOL_SIZE))
 

@@ -4,7 +4,7 @@ import pytest
 
 from app.access.errors import NotFoundError, NotSignedInError
 from app.access.invitations import accept_invitation, add_account, read_invitation
-from app.access.sessions import person_of_session, sign_in
+from app.access.sessions import person_of_session, raise_session, sign_in
 from app.access.text import FieldError
 from app.access.tokens import create_api_token, create_api_token_as_operator
 from app.store import clock
@@ -26,7 +26,8 @@ def invite(world, who="statistician", slug="cgd", email=EMAIL):
 
 
 def token_by_password(world, password):
-    return run(world, create_api_token, run(world, person_of_session, run(world, sign_in, EMAIL, password)))
+    cookie = run(world, raise_session, run(world, sign_in, EMAIL, password))
+    return run(world, create_api_token, run(world, person_of_session, cookie))
 
 
 def trials_of(world, token):

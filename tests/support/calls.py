@@ -16,7 +16,7 @@ from app.reports.safety_sections import term_key
 from app.trials.open_reports import freeze_open
 from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
-from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
+from tests.support.cast import PASSWORD, PLAN, SLUG, app_code, email_of
 from tests.support.meetings import WORDING, recommend, signing_form
 from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
 from tests.support.uploads import store_form, upload
@@ -69,6 +69,20 @@ def form(status=200, **data):
     return Call({"data": data}, status=status)
 
 
+def code_form(world, who):
+    return {"code": world.unused_code(who)}
+
+
+def authenticator_form(world, who):
+    secret = "A" * 32
+    return {
+        "secret": secret,
+        "code": app_code(secret),
+        "password": PASSWORD,
+        "old_code": world.unused_code(who),
+    }
+
+
 DRAFT = {"number": 2}
 DRAFT_ID = 3
 PLAN_FORM = form_of_plan(parse_plan(PLAN))
@@ -110,6 +124,17 @@ CALLS = {
     "GET /account": Call(),
     "POST /account/password": form(current_password=PASSWORD, password="x" * 12, again="x" * 12),
     "POST /account/tokens": form(),
+    "POST /account/tokens/revoke": form(303, token=1),
+    "POST /account/sessions/end": form(303, browser="00"),
+    "GET /account/authenticator": Call(),
+    "POST /account/authenticator": Call(fill=authenticator_form),
+    "GET /sign-in/code": Call(),
+    "POST /sign-in/code": Call(status=303, fill=code_form),
+    "GET /accounts": Call(),
+    "POST /accounts": form(email="new@example.org"),
+    "POST /accounts/reset": form(email=email_of("member")),
+    "POST /accounts/disable": form(email=email_of("member")),
+    "POST /accounts/enable": form(email=email_of("member")),
     "GET /": Call(),
     "GET /trials/new": Call(),
     "GET /planning": Call(),

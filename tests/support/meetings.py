@@ -16,7 +16,7 @@ def signing_form(world, who="chair", number=1, **wording):
     """Saves the wording, and gives the fields that sign it."""
     review = world.page(who, "POST", f"/trials/{SLUG}/looks/{number}/recommendation", WORDING | wording)
     found = re.search(r'name="draft" value="(\d+)"', review.text)
-    return {"draft": found[1] if found else 0, "password": PASSWORD}
+    return {"draft": found[1] if found else 0, "password": PASSWORD, "code": world.unused_code(who)}
 
 
 def sign(world, fields, number=1):

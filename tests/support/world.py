@@ -8,6 +8,7 @@ from pathlib import Path
 from fastapi.testclient import TestClient
 
 import app
+from app.access.credentials import digest
 from app.access.tokens import actor_of_token
 from app.access.trial import find_trial
 from app.server.factory import create_app
@@ -15,7 +16,7 @@ from app.server.settings import Settings
 from app.store.database import connect
 from app.web.cookies import SESSION_COOKIE
 from app.web.csrf import CSRF_COOKIE, CSRF_FIELD, token_for_cookie
-from tests.support.cast import SLUG
+from tests.support.cast import SECRET_KEY, SLUG, email_of
 from tests.support.postgres import connect_to, rows_restored, scratch_database
 
 TRIAL = f"/api/v1/trials/{SLUG}"
@@ -63,6 +64,12 @@ class World:
         if method != "GET":
             request["data"] = {CSRF_FIELD: token_for_cookie(secret)} | dict(data)
         return self._request(method, path, headers, **request)
+
+    def unused_code(self, who):
+        """One of the person's recovery codes. An app's code would work only once in 30 seconds."""
+        left = str(self.sql("SELECT recovery_digests FROM account WHERE email = %s", email_of(who)))
+        codes = self.cast.recovery_codes.get(who, [])
+        return next((code for code in codes if digest(code.replace("-", "")).hex() in left), "")
 
     def send(self, rows, who="feed", to="records", **request):
         """Send a list as JSON, or bytes as they are; gives the answer, which must be a success."""
@@ -117,7 +124,13 @@ class World:
 
 @contextmanager
 def open_world(server_url, template, cast):
-    with scratch_database(server_url, template) as url, connect(url) as database:
-        application = create_app(database, Settings(database_url=None, base_url=None))
+    with scratch_database(server_url, template) as url, world_on(url, cast) as world:
+        yield world
+
+
+@contextmanager
+def world_on(url, cast):
+    with connect(url) as database:
+        application = create_app(database, Settings(database_url=None, base_url=None, secret_key=SECRET_KEY))
         with TestClient(application, follow_redirects=False) as client:
             yield World(url, database, client, cast)

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from app.access.actors import Operator, Person
 from app.access.audit import Action, audit
 from app.access.rights import Role
-from app.access.trial import Trial, find_trial, observe_trial
+from app.access.trial import Trial, find_trial, held_by, observe_trial
 from app.errors import LookoutError
 from app.jobs.queue import defer
 from app.jobs.tasks import Context, task
@@ -127,8 +127,10 @@ def _first_due(session: Session, trial_id: int) -> _Due | None:
 
 def _draft(session: Session, due: _Due, firing: FiringRow, attempt: _Try) -> None:
     """Made or refused, it leaves the same in the open tables and in the queue."""
-    membership = session.get(Membership, (due.trial.id, due.setter.id))
-    if membership is None or membership.role != Role.STATISTICIAN:
+    role = session.scalar(
+        select(Membership.role).where(Membership.trial_id == due.trial.id, held_by(due.setter))
+    )
+    if role != Role.STATISTICIAN:
         firing.failure = f"{due.setter.email} set this schedule, and is no longer a statistician here."
         session.add(firing)
         return
