@@ -37,6 +37,8 @@ class Action(StrEnum):
     TRIAL_LOCKED = "trial_locked"
     TRIAL_UNLOCKED = "trial_unlocked"
     TRIAL_EXPORTED = "trial_exported"
+    PLAN_HISTORY_READ = "plan_history_read"
+    SUBJECT_ARMS_READ = "subject_arms_read"
     TRAIL_READ = "trail_read"
     TRAIL_EXPORTED = "trail_exported"
     SUBJECT_HISTORY_READ = "subject_history_read"

@@ -30,6 +30,7 @@ class Right(Enum):
     EXPORT_LOOK = "export a look's data"
     SIGN_RECOMMENDATION = "record or sign the committee's recommendation"
     CHANGE_PLAN = "change the plan"
+    LOCK_TRIAL = "lock, unlock or export the trial"
     MANAGE_MEMBERS = "manage members"
     MANAGE_FEEDS = "manage feeds"
     MANAGE_SCHEDULES = "manage schedules"
@@ -43,6 +44,9 @@ RIGHTS: dict[Role, frozenset[Right]] = {
     Role.BLINDED: frozenset({Right.READ_OPEN}),
     Role.FEED: frozenset({Right.SEND_RECORDS, Right.SEND_ALLOCATIONS}),
 }
+
+# Access must still be taken away, and an auditor let in.
+WRITES_WHILE_LOCKED = frozenset({Right.LOCK_TRIAL, Right.MANAGE_MEMBERS, Right.MANAGE_FEEDS})
 
 MEMBER_ROLES = tuple(role for role in Role if role is not Role.FEED)
 

@@ -2,14 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy import ColumnElement, select, true
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, Feed, Person
 from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
-from app.access.rights import RIGHTS, Right, Role, is_unblinded
+from app.access.rights import RIGHTS, WRITES_WHILE_LOCKED, Right, Role, is_unblinded
 from app.analysis.plan import Plan, parse_plan
+from app.errors import ConflictError
 from app.store.database import set_role
 from app.store.tables import Account, FeedRow, Membership, PlanVersion, TrialRow
 
@@ -27,6 +29,7 @@ class Trial:
     plan_version: int
     found_by: Actor
     role: Role
+    locked_at: datetime | None
 
     def allows(self, right: Right) -> bool:
         return right in RIGHTS[self.role]
@@ -56,7 +59,9 @@ def _found(session: Session, row: TrialRow, actor: Actor, role: Role) -> Trial:
         .order_by(PlanVersion.version.desc())
         .limit(1)
     ).one()
-    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role)
+    # Not from `row`, which the session may have read before it waited for the trial's other writers.
+    locked_at = session.scalar(select(TrialRow.locked_at).where(TrialRow.id == row.id))
+    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role, locked_at)
 
 
 def require(actor: Actor, trial: Trial, right: Right) -> None:
@@ -70,7 +75,14 @@ def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Tr
     session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
     trial = find_trial(session, actor, trial.slug)
     require(actor, trial, right)
+    if right not in WRITES_WHILE_LOCKED:
+        refuse_if_locked(trial)
     return trial
+
+
+def refuse_if_locked(trial: Trial) -> None:
+    if trial.locked_at:
+        raise ConflictError("This trial is locked, so nothing more can be written to it.")
 
 
 def held_by(member: Person) -> ColumnElement[bool]:

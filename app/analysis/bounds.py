@@ -1,7 +1,7 @@
 """A look's bounds under each kind of rule. Real looks and projected ones both get theirs here."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache, partial
 
@@ -48,11 +48,17 @@ def with_bounds(rule: Rule, look: LookResult, history: History, drift: float | N
         return _on_the_lines(rule, look, history)
     upper, spent = _efficacy(rule, look, history)
     lower, futility = mirror(upper, rule.sides), -math.inf
+    harm_spent = beta_spent = None
     if isinstance(rule, Clocked):
         if rule.harm:
             lower = _harm(rule.harm, look, history)
+            harm_spent = _spent_by(rule.harm, rule.harm.alpha, look) if math.isfinite(lower) else None
         if rule.futility and not look.final:
             futility = min(upper, _futility(rule, look, history, drift or design_drift(rule)))
+            beta_spent = (
+                _spent_by(rule.futility, rule.futility.beta, look) if math.isfinite(futility) else None
+            )
+    look = look.model_copy(update={"harm_alpha_spent": harm_spent, "beta_spent": beta_spent})
     return look.with_limits(lower, futility, upper, spent)
 
 
@@ -108,8 +114,8 @@ def _efficacy(rule: Rule, look: LookResult, history: History) -> tuple[float, fl
     else:
         assert isinstance(rule, Spending)
         side = rule.alpha / rule.sides
-        log_due = _log_due(rule, side, look, history, lambda past: past.upper)
-        spent = rule.sides * math.exp(rule.log_spent_of(side, look.information_fraction or 0))
+        log_due = _log_due(rule, side, look, history.spent / rule.sides)
+        spent = rule.sides * _spent_by(rule, side, look)
     upper = now.upper_for(log_due)
     return (upper, spent) if math.isfinite(upper) else (math.inf, history.spent)
 
@@ -117,33 +123,32 @@ def _efficacy(rule: Rule, look: LookResult, history: History) -> tuple[float, fl
 def _harm(harm: Harm, look: LookResult, history: History) -> float:
     """A one-sided test of its own, whose level holds whatever is done about the other boundaries."""
     earlier = history.bounds(lambda past, information: Bounds(information, past.limits[0], math.inf))
-    log_due = _log_due(harm, harm.alpha, look, history, lambda past: past.lower)
+    log_due = _log_due(harm, harm.alpha, look, history.harm_spent)
     return -history.next_look(earlier).mirrored().upper_for(log_due)
 
 
 def _futility(rule: Clocked, look: LookResult, history: History, drift: float) -> float:
     futility, information = rule.futility, history.informations[-1]
     assert futility
-    log_due = _log_due(futility, futility.beta, look, history, lambda past: past.futility)
+    log_due = _log_due(futility, futility.beta, look, history.beta_spent)
     per_information = drift * math.sqrt((look.information_fraction or 0) / information)
     return futility_bound(
         history.bounds(partial(stopping_bounds, rule)), information, log_due, per_information
     )
 
 
-def _log_due(
-    function: SpendingFunction,
-    total: float,
-    look: LookResult,
-    history: History,
-    bound_of: Callable[[LookResult], float | None],
-) -> float:
-    """What has come due since the last look that had this kind of bound."""
-    readings = [past.information_fraction or 0 for past in history.counted if bound_of(past) is not None]
-    now = 1.0 if look.final else look.information_fraction or 0
-    return log_difference(
-        function.log_spent_of(total, now), function.log_spent_of(total, max(readings, default=0))
-    )
+def _log_due(function: SpendingFunction, total: float, look: LookResult, spent: float) -> float:
+    """What the function allows by now, less what was in fact spent, under whichever version of the plan."""
+    log_allowed, log_spent = _log_allowed(function, total, look), log_or_minus_infinity(spent)
+    return log_difference(log_allowed, log_spent) if log_allowed > log_spent + _ROUNDING else -math.inf
+
+
+def _log_allowed(function: SpendingFunction, total: float, look: LookResult) -> float:
+    return function.log_spent_of(total, 1.0 if look.final else look.information_fraction or 0)
+
+
+def _spent_by(function: SpendingFunction, total: float, look: LookResult) -> float:
+    return math.exp(_log_allowed(function, total, look))
 
 
 def _log_left(total: float, spent: float) -> float:

@@ -114,15 +114,19 @@ def _repeated_p_value(rule: Rule, look: LookResult, history: History | None) -> 
             "It is computed only for looks with independent increments. See the exit p value."
         )
 
-    def bound_at(side_alpha: float) -> float:
+    def bounds_at(side_alpha: float) -> list[float]:
         other = _at_alpha(rule, side_alpha * rule.sides)
         looks: list[LookResult] = []
         for each in (*history.counted, look):
             looks.append(with_bounds(other, each, History(looks, history.informations[: len(looks) + 1])))
-        return looks[-1].limits[2]
+        return [each.limits[2] for each in looks]
 
-    side_alpha = rule.total_alpha / rule.sides
-    return rule.sides * inference.smallest_alpha(bound_at, abs(z) if rule.sides == 2 else z, side_alpha)
+    side_alpha, distance = rule.total_alpha / rule.sides, abs(z) if rule.sides == 2 else z
+    if not np.allclose(
+        bounds_at(side_alpha), [each.limits[2] for each in (*history.counted, look)], atol=1e-4
+    ):
+        raise _NotValidError("The rule was amended, so its bounds are not defined for other levels of alpha.")
+    return rule.sides * inference.smallest_alpha(lambda alpha: bounds_at(alpha)[-1], distance, side_alpha)
 
 
 def _at_alpha(rule: Rule, alpha: float) -> Rule:

@@ -25,9 +25,19 @@ def looks_ahead(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
     """Results with no z. Information is taken to grow in step with the clock, as a Wiener process's."""
     if looks and looks[-1].final:
         return []
+    looks = on_the_clock(plan, looks)
     if plan.statistic.grid and any(look.has_bounds for look in looks):
         return _ahead_of_maxima(plan, looks)
     return _ahead(plan.boundary, looks)
+
+
+def on_the_clock(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:
+    """With the readings of this plan's clock, which an amendment may have changed since they were held."""
+    readings = (plan.boundary.fraction(look.cutoff, look.events, look.variance) for look in looks)
+    return [
+        look.model_copy(update={"information_fraction": reading})
+        for look, reading in zip(looks, readings, strict=True)
+    ]
 
 
 def _ahead_of_maxima(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult]:

@@ -76,6 +76,12 @@ class LookResult(_Part):
     z: float | None
     information_fraction: float | None = Field(description="The plan's clock; above 1 after an overrun")
     alpha_spent: float = Field(description="Cumulative, over both sides")
+    harm_alpha_spent: float | None = Field(
+        default=None, exclude_if=lambda spent: spent is None, description="Cumulative, at a harm bound"
+    )
+    beta_spent: float | None = Field(
+        default=None, exclude_if=lambda spent: spent is None, description="Cumulative, at a futility bound"
+    )
     upper: float | None = None
     lower: float | None = None
     futility: float | None = None

@@ -3,7 +3,18 @@
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from app.api import data, feeds, looks, members, open_reports, overruns, recommendations, schedules, trials
+from app.api import (
+    data,
+    feeds,
+    looks,
+    members,
+    open_reports,
+    overruns,
+    plans,
+    recommendations,
+    schedules,
+    trials,
+)
 from app.web.problems import MEDIA_TYPE, Problem
 from app.web.transaction import Transaction
 
@@ -17,7 +28,7 @@ router = APIRouter(
     },
     generate_unique_id_function=lambda route: route.name,
 )
-for part in (trials, members, feeds, schedules, data, looks, open_reports, overruns, recommendations):
+for part in (trials, plans, members, feeds, schedules, data, looks, open_reports, overruns, recommendations):
     router.include_router(part.router, prefix="/api/v1")
 
 

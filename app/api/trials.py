@@ -16,13 +16,14 @@ from app.web.bearer import Caller, caller_may
 from app.web.transaction import Transaction
 
 router = APIRouter(tags=["Trials"])
+# Described as a plan, but left to parse_plan, whose messages name the plan's own fields.
+PlanFields = Annotated[Any, PlainValidator(lambda fields: fields, json_schema_input_type=Plan)]
 
 
 class NewTrial(RequestBody):
     slug: str
     title: str
-    # Described as a plan, but left to parse_plan, whose messages name the plan's own fields.
-    plan: Annotated[Any, PlainValidator(lambda fields: fields, json_schema_input_type=Plan)]
+    plan: PlanFields
 
 
 def _creator(actor: Caller) -> Person:

@@ -22,14 +22,13 @@ def verify(heads: Heads = None, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
 
     printed, settings = [parse_head(head) for head in heads or ()], read_settings()
     # Opening it would make an empty database, which would pass.
-    if not settings.database_url and not any(data_dir.expanduser().glob("*/PG_VERSION")):
+    if not settings.database_url and not (data_dir.expanduser() / "postgres").is_dir():
         raise InvalidInputError(f"There is no database in {data_dir}. Give its folder with --data-dir.")
     with open_database(settings, data_dir) as database:
         verdict = verify_database(database, printed)
     for fault in verdict.faults:
         typer.echo(fault)
     found = counted(len(verdict.faults), "fault") if verdict.faults else "no faults"
-    typer.echo(
-        f"Checked {counted(verdict.entries, 'audit link')} and {counted(verdict.looks, 'released look')}: {found}."
-    )
+    entries = f"{verdict.entries:,} audit {'entry' if verdict.entries == 1 else 'entries'}"
+    typer.echo(f"Checked {entries} and {counted(verdict.looks, 'released look')}: {found}.")
     raise typer.Exit(1 if verdict.faults else 0)

@@ -31,7 +31,9 @@ def form_of_plan(plan: Plan) -> dict[str, str]:
 
 def in_form_words(problem: Problem, fields: Sequence[PlanField] = FIELDS) -> Problem:
     """Name the fields as the form labels them."""
-    labels = {"slug": "Short name", "title": "Title"} | {field.name: field.label for field in fields}
+    labels = {"slug": "Short name", "title": "Title", "reason": "Reason"} | {
+        field.name: field.label for field in fields
+    }
     faults = [
         Fault(field=labels.get(fault.field or "", fault.field), message=fault.message)
         for fault in problem.errors or ()

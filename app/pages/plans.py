@@ -1,5 +1,6 @@
 """Creating a trial and changing its plan, with a preview of the boundaries."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
@@ -13,9 +14,11 @@ from app.pages.plan_form import NEW_PLAN, form_of_plan, in_form_words, plan_of_f
 from app.pages.render import Attempt, page, redirect
 from app.reports.plan_preview import plan_preview
 from app.trials.open_view import open_looks
+from app.trials.plan_history import read_plan_history
+from app.trials.plan_sections import plan_changes
 from app.trials.trials import create_trial, replace_plan, require_creator
 from app.web.cookies import Visitor, visitor_may
-from app.web.problems import problem_of
+from app.web.problems import Problem, problem_of
 from app.web.transaction import Transaction
 
 router = APIRouter()
@@ -43,9 +46,7 @@ def new_trial(request: Request, session: Transaction, visitor: Visitor, fields: 
 
 @router.get("/trials/{slug}/plan")
 def show_plan(request: Request, session: Transaction, visitor: Visitor, trial: PlannedTrial) -> Response:
-    if open_looks(session, visitor, trial):
-        return page(request, "trial/fixed_plan.html", trial=trial, preview=plan_preview(trial.plan))
-    return plan_page(request, "trial/plan.html", SECTIONS, form_of_plan(trial.plan), trial=trial)
+    return _plan_page(request, session, visitor, trial, form_of_plan(trial.plan))
 
 
 @router.post("/trials/{slug}/plan")
@@ -54,9 +55,33 @@ def change_plan(
 ) -> Response:
     done = None
     with Attempt(session) as attempt:
-        trial = replace_plan(session, visitor, trial, plan_of_form(fields))
+        trial = replace_plan(session, visitor, trial, plan_of_form(fields), fields.get("reason", ""))
         done = f"The plan is saved as version {trial.plan_version}."
-    return plan_page(request, "trial/plan.html", SECTIONS, fields, attempt.problem, trial=trial, done=done)
+    if attempt.problem:
+        return _plan_page(request, session, visitor, trial, fields, attempt.problem)
+    return _plan_page(request, session, visitor, trial, form_of_plan(trial.plan), done=done)
+
+
+def _plan_page(
+    request: Request,
+    session: Transaction,
+    visitor: Visitor,
+    trial: Trial,
+    values: Mapping[str, str],
+    problem: Problem | None = None,
+    done: str | None = None,
+) -> Response:
+    return plan_page(
+        request,
+        "trial/plan.html",
+        SECTIONS,
+        values,
+        problem,
+        trial=trial,
+        done=done,
+        amending=bool(open_looks(session, visitor, trial)),
+        changes=plan_changes(read_plan_history(session, visitor, trial), trial.plan_version),
+    )
 
 
 @router.post("/plan-preview")

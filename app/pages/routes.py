@@ -6,6 +6,7 @@ from app.pages import (
     account,
     administration,
     assets,
+    audit,
     authenticator,
     closed,
     covariates,
@@ -48,5 +49,6 @@ for module in (
     schedules,
     feeds,
     redcap,
+    audit,
 ):
     router.include_router(module.router, dependencies=[Depends(allow_file_forms), Depends(check_csrf)])

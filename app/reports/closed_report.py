@@ -9,6 +9,7 @@ from typing import Protocol
 from cachetools import LRUCache, cached
 
 from app.analysis.cohort import cohort_at
+from app.analysis.outlook import on_the_clock
 from app.analysis.path import PathPoint, path_to_look
 from app.analysis.plan import Plan
 from app.analysis.records import Records
@@ -66,7 +67,7 @@ def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
     path = [point for part in drawn for point in part.path]
     return ClosedReport(
         standing=standing(plan, results),
-        boundaries=boundary_figures(plan, results, path, drawn[-1].start),
+        boundaries=boundary_figures(plan, on_the_clock(plan, results), path, drawn[-1].start),
         effect=effect_report(plan, results[-1]),
         table=look_columns(results),
         curves=drawn[-1].curves,

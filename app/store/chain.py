@@ -1,4 +1,4 @@
-"""Reading the audit trail's hash chains. The database writes them: one for each trial, and one for the rest."""
+"""Reading the audit trail's hash chains. The database writes one for each trial, and one for the rest."""
 
 import hashlib
 import re

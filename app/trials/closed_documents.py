@@ -8,7 +8,7 @@ from app.access.audit import Action, audit
 from app.access.errors import NotFoundError
 from app.access.trial import Trial
 from app.reports.closed_sections import closed_sections, safety_of
-from app.reports.document import Document, Facts, Section, Table, Text, notes
+from app.reports.document import Block, Document, Facts, Section, Table, Text, notes
 from app.reports.meeting_sections import commentary_sections, recommendation_section
 from app.reports.numbers import day, moment
 from app.reports.overrun_report import overrun_report
@@ -17,6 +17,7 @@ from app.reports.plan_words import plan_in_words
 from app.reports.safety_sections import term_listing
 from app.store import clock
 from app.trials.closed_view import ClosedLook, ClosedView, closed_look, closed_view
+from app.trials.plan_sections import plan_changes
 
 _METHODS = (
     "Follow-up ends at the earlier of last contact and the cut-off. Hazard ratios are Cox's, with Efron's "
@@ -40,7 +41,8 @@ def closed_document(trial: Trial, view: ClosedView, look: ClosedLook) -> Documen
             *_overruns(view, look),
             *body,
             *discarded_drafts(view),
-            _methods(look),
+            *plan_changes(view.plans, look.plan_version),
+            _methods(view, look),
         ],
     )
 
@@ -103,13 +105,16 @@ def _overruns(view: ClosedView, look: ClosedLook) -> list[Section]:
     ]
 
 
-def _methods(look: ClosedLook) -> Section:
+def _methods(view: ClosedView, look: ClosedLook) -> Section:
     released = f" Released {moment(look.released_at)}." if look.released_at else ""
     source = (
         f"Plan version {look.plan_version}. Data frozen {moment(look.created_at)} (digest "
         f"{look.digest[:12]}) and analysed by Lookout {look.software_version}.{released} Each reading and "
         "download is recorded."
     )
-    return Section(
-        "methods", "Plan and methods", [Facts.of(plan_in_words(look.plan)), *notes([_METHODS, source])]
+    head = (
+        f"Head of the audit trail: {view.audit_head}. With this copy, the server's operator can show that no "
+        "entry up to now has been changed or removed."
     )
+    blocks: list[Block] = [Facts.of(plan_in_words(look.plan)), *notes([_METHODS, source, head])]
+    return Section("methods", "Plan and methods", blocks)

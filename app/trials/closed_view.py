@@ -15,6 +15,7 @@ from app.analysis.plan import Plan, parse_plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.reports.meeting_sections import Commentary, Minutes
+from app.store.chain import Head, head_of
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
 from app.store.tables import Account, PlanVersion
@@ -22,6 +23,7 @@ from app.trials.checks import Check
 from app.trials.commentary import latest_commentary
 from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
+from app.trials.plan_history import PlanRevision, plan_history
 from app.trials.signatures import signed_minutes
 
 
@@ -61,6 +63,8 @@ class ClosedView:
     discarded: list[DiscardedDraft]
     overruns: list[ClosedOverrun]
     minutes: list[Minutes]
+    plans: list[PlanRevision]
+    audit_head: Head
 
     @property
     def looks(self) -> list[ClosedLook]:
@@ -96,6 +100,8 @@ def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
         discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
         overruns=stored_overruns(session, trial.id),
         minutes=signed_minutes(session, trial),
+        plans=plan_history(session, trial.id),
+        audit_head=head_of(session, trial.id, trial.slug),
     )
 
 

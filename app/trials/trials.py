@@ -1,4 +1,4 @@
-"""Creating and listing trials, and replacing a plan."""
+"""Creating and listing trials, and replacing or amending a plan."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,15 @@ from app.access.actors import Actor, Person, person
 from app.access.audit import Action, audit
 from app.access.errors import ForbiddenError
 from app.access.rights import Right, Role
-from app.access.text import FieldError, checked_text
+from app.access.text import FieldError, checked_reason, checked_text
 from app.access.trial import SLUG, Trial, find_trial, held_by, lock_trial
+from app.analysis.amendment import check_amendment
 from app.analysis.plan import Plan
 from app.errors import ConflictError
 from app.store import clock
 from app.store.read_records import current_arms
 from app.store.tables import Membership, PlanVersion, TrialRow
-from app.trials.look_history import look_history
+from app.trials.look_history import look_history, past_looks
 
 # The address of the page that creates a trial.
 _RESERVED_SLUG = "new"
@@ -68,19 +69,21 @@ def my_trials(session: Session, actor: Actor) -> list[MyTrial]:
     return [MyTrial(slug, title, Role(role)) for slug, title, role in rows]
 
 
-def replace_plan(session: Session, actor: Actor, trial: Trial, plan: Plan) -> Trial:
-    """Only until the first release. The earlier version is kept."""
+def replace_plan(session: Session, actor: Actor, trial: Trial, plan: Plan, reason: str = "") -> Trial:
+    """The earlier version is kept. After the first release this is an amendment, which needs a reason."""
     trial = lock_trial(session, actor, trial, Right.CHANGE_PLAN)
     history = look_history(session, trial.id)
-    if history.released:
-        raise ConflictError("A look has been released, so the plan can no longer be replaced.")
     if history.draft:
         raise ConflictError("A draft is open. Discard it before changing the plan.")
     if plan != trial.plan:
+        if history.released:
+            check_amendment(trial.plan, plan, [past.result for past in past_looks(session, history)])
+        why = checked_reason(reason) if history.released or reason.strip() else None
         _require_held_names(session, trial, plan)
         version = trial.plan_version + 1
         _add_plan(session, person(actor), trial.id, version, plan)
-        audit(session, actor, Action.PLAN_REPLACED, trial.id, version=version)
+        action = Action.PLAN_AMENDED if history.released else Action.PLAN_REPLACED
+        audit(session, actor, action, trial.id, version=version, reason=why)
     return find_trial(session, actor, trial.slug)
 
 

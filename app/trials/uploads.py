@@ -11,7 +11,7 @@ from app.access.audit import Action, audit
 from app.access.errors import ForbiddenError
 from app.access.rights import Right, is_unblinded
 from app.access.text import FieldError
-from app.access.trial import Trial, lock_trial, require
+from app.access.trial import Trial, lock_trial, refuse_if_locked, require
 from app.errors import ConflictError, InvalidInputError, LookoutError
 from app.intake.delivery import Proposal, propose, read_delivery
 from app.intake.mapping import Mapping
@@ -39,6 +39,7 @@ class Preview:
 def upload_file(session: Session, actor: Actor, trial: Trial, name: str, body: bytes) -> None:
     """It replaces the sender's pending file, if there is one."""
     require(actor, trial, Right.SEND_RECORDS)
+    refuse_if_locked(trial)
     if not body:
         raise FieldError("file", "is empty")
     name = "".join(filter(str.isprintable, name))[-_LONGEST_NAME:] or "file"

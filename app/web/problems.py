@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
 from app.access.text import FieldError
 from app.access.throttle import TooManyAttemptsError
+from app.analysis.amendment import AmendmentError
 from app.analysis.plan import PlanError
 from app.errors import ConflictError, InvalidInputError, LookoutError
 from app.intake.batch import BadRowsError
@@ -82,7 +83,7 @@ def _faults(error: LookoutError) -> list[Fault] | None:
     match error:
         case BadRowsError():
             return [Fault(row=bad.row, field=bad.field, message=bad.message) for bad in error.problems]
-        case PlanError():
+        case PlanError() | AmendmentError():
             return [Fault(field=field, message=message) for field, message in error.problems]
         case FieldError():
             return [Fault(field=error.field, message=error.reason)]

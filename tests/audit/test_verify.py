@@ -17,14 +17,14 @@ from tests.support.calls import stage
 LAST = "(SELECT max(entry_id) FROM closed.audit_link JOIN trial ON id = chain)"
 RELEASE = "(SELECT id FROM closed.audit_entry WHERE action = 'look_released')"
 EDITS = {
-    "UPDATE record_version SET event = NOT event WHERE subject = '001'": "records of batch 1 have been changed",
+    "UPDATE record_version SET event = NOT event WHERE subject = '001'": "batch 1 have been changed",
     "UPDATE closed.allocation_version SET arm = 'X' WHERE subject = '001'": "batch 2 have been changed",
     "DELETE FROM adverse_event_version WHERE subject = '001'": "have been changed",
     "UPDATE closed.look SET result = (result::jsonb || '{\"z\": 9.0}')::json": "its recomputation in z.",
     "UPDATE closed.look SET data_warnings = '[\"None\"]'": "look 1 (id 1) have been changed",
     "UPDATE closed.look SET frozen_records = 'x'": "frozen records of look 1 do not match",
     "UPDATE released_look SET events = 1": "release or discard of look 1",
-    "UPDATE plan_version SET plan = replace(plan::text, '0.05', '0.1')::json": "plan version 1 have been changed",
+    "UPDATE plan_version SET plan = replace(plan::text, '0.05', '0.1')::json": "plan version 1 have",
     "UPDATE recommendation SET letter = 'Stop.'": "signed recommendation 1 have been changed",
     "UPDATE closed.original_file SET body = 'x'": "not the one that was uploaded",
     f"UPDATE closed.audit_entry SET actor_name = 'x' WHERE id = {RELEASE}": "has been changed",
@@ -102,6 +102,5 @@ def test_concurrent_writers_leave_whole_chains_and_an_open_request_holds_up_nobo
         list(pool.map(write, range(60), timeout=60))
     verdict = verify(world.database)
     assert (verdict.entries - before, verdict.faults) == (181, [])
-    assert world.sql(
-        f"SELECT action FROM closed.audit_entry WHERE id = (SELECT entry_id FROM closed.audit_link WHERE chain = {trials[1]} ORDER BY position DESC LIMIT 1)"
-    ) == [("closed_downloaded",)]
+    linked = "SELECT action FROM closed.audit_entry JOIN closed.audit_link ON entry_id = id WHERE chain = %s"
+    assert world.sql(f"{linked} ORDER BY position", trials[1])[-1] == ("closed_downloaded",)

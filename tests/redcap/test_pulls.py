@@ -183,3 +183,10 @@ def test_adverse_events_are_read_by_their_labels(world, newcomer, redcap):
     assert newcomer.post("?saving=true", term="ae", serious="sae", interval="15").status_code == 303
     run_jobs(world)
     assert world.sql("SELECT term, serious FROM adverse_event_version") == [("Rash", False)] * 2
+
+
+def test_a_locked_trial_is_not_pulled(world, user):
+    world.page("statistician", "POST", "/trials/cgd/lock", {"locked": "true", "reason": "Finished"})
+    assert not user.pulls_after(24 * 60)
+    world.page("statistician", "POST", "/trials/cgd/lock", {"locked": "false", "reason": "Late data"})
+    assert user.pulls_after(1)

@@ -65,6 +65,12 @@ def end_the_trial(world):
     world.release(SECOND_CUTOFF, final=True)
 
 
+def lock_the_trial(world):
+    discard_the_draft(world)
+    answer = world.page("statistician", "POST", f"/trials/{SLUG}/lock", {"locked": "true", "reason": "Over"})
+    assert answer.status_code == 303, answer.text
+
+
 def form(status=200, **data):
     return Call({"data": data}, status=status)
 
@@ -86,6 +92,8 @@ def authenticator_form(world, who):
 DRAFT = {"number": 2}
 DRAFT_ID = 3
 PLAN_FORM = form_of_plan(parse_plan(PLAN))
+AMENDMENT = {"plan": PLAN | {"boundary": PLAN["boundary"] | {"max_events": 60}}, "reason": "Slow accrual"}
+AMENDED_FORM = form_of_plan(parse_plan(AMENDMENT["plan"])) | {"reason": AMENDMENT["reason"]}
 SCENARIO = parse_scenario(PRESETS["proportional"].scenario | {"look_events": [44]})
 PLANNING_FORM = PLAN_FORM | form_of_scenario(SCENARIO) | {"trials": "10", "seed": "1"}
 
@@ -156,8 +164,14 @@ CALLS = {
     "GET /trials/{slug}/reports/{report_id}.pdf": Call(),
     "GET /trials/{slug}/reports/{report_id}/tables/{name}.csv": Call(path={"name": "adverse-events"}),
     "GET /trials/{slug}/plan": Call(),
-    # The staged trial has a released look, so its statistician is told that the plan is fixed.
-    "POST /trials/{slug}/plan": form(409, **PLAN_FORM),
+    "POST /trials/{slug}/plan": replace(form(**AMENDED_FORM), prepare=discard_the_draft),
+    "POST /api/v1/trials/{slug}/plans": Call({"json": AMENDMENT}, prepare=discard_the_draft),
+    "GET /api/v1/trials/{slug}/plans": Call(),
+    "GET /trials/{slug}/audit": Call(),
+    "GET /trials/{slug}/audit.csv": Call(),
+    "GET /trials/{slug}/audit/subject": Call({"params": {"subject": "001"}}),
+    "POST /trials/{slug}/lock": replace(form(303, locked="true", reason="Over"), prepare=discard_the_draft),
+    "GET /trials/{slug}/export.zip": Call(prepare=lock_the_trial),
     "GET /trials/{slug}/closed": Call(),
     "GET /trials/{slug}/looks": Call(),
     "POST /trials/{slug}/looks": replace(form(303, cutoff=SECOND_CUTOFF), prepare=discard_the_draft),

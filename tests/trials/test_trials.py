@@ -1,6 +1,7 @@
 import pytest
 
 from app.access.errors import ForbiddenError
+from app.access.text import FieldError
 from app.access.tokens import actor_of_token
 from app.analysis.plan import parse_plan
 from app.errors import ConflictError
@@ -51,14 +52,14 @@ def test_a_bad_trial_is_refused_naming_the_field(world, fields, named):
     assert (answer.status_code, answer.json()["errors"][0]["field"]) == (422, named)
 
 
-def test_a_plan_is_replaced_only_with_no_draft_and_no_release(world):
+def test_a_plan_is_replaced_only_with_no_draft_and_after_a_release_needs_a_reason(world):
     assert replan(world, 60).plan_version == 2
     world.send(CGD)
     assert world.draft("1989-04-30")["information_fraction"] == 18 / 60
     with pytest.raises(ConflictError, match="draft"):
         replan(world, 50)
     world.api("statistician", "POST", f"{TRIAL}/looks/1/release")
-    with pytest.raises(ConflictError, match="released"):
+    with pytest.raises(FieldError, match="reason"):
         replan(world, 50)
     assert world.sql("SELECT plan_version FROM closed.look") == [(2,)]
 

@@ -1,4 +1,4 @@
-"""Checking the whole database against its audit trail. A fault names a place, and never a result or an arm."""
+"""Checking the whole database against its audit trail. A fault names a place, never a result or an arm."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

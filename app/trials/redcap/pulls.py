@@ -32,6 +32,7 @@ PATIENCE = Patience(request=120, total=3600, waits=(2, 10, 60))
 _REST = timedelta(minutes=1)
 _LONGEST_BACK_OFF = timedelta(hours=1)
 _REVOKED_FEEDS = select(FeedRow.id).where(FeedRow.revoked_at.is_not(None))
+_LOCKED_FEEDS = select(FeedRow.id).join(TrialRow).where(TrialRow.locked_at.is_not(None))
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def start_due_pulls(context: Context) -> None:
     with context.database.transaction() as session:
         session.execute(delete(RedcapConnection).where(RedcapConnection.feed_id.in_(_REVOKED_FEEDS)))
         due = select(RedcapConnection.feed_id).where(RedcapConnection.due_at <= clock.now())
-        for feed_id in session.scalars(due).all():
+        for feed_id in session.scalars(due.where(RedcapConnection.feed_id.not_in(_LOCKED_FEEDS))).all():
             defer(session, pull, feed_id=feed_id)
 
 
@@ -106,6 +107,8 @@ def pull(context: Context, feed_id: int) -> None:
         if connection is None or connection.due_at is None or connection.due_at > clock.now():
             return
         if session.get_one(FeedRow, feed_id).revoked_at is not None:
+            return
+        if session.scalar(_LOCKED_FEEDS.where(FeedRow.id == feed_id)):
             return
         connection.started_at, connection.prompted = clock.now(), False
     try:

@@ -111,6 +111,7 @@ def _first_due(session: Session, trial_id: int) -> _Due | None:
         select(ScheduleRow, Account, fired)
         .join(Account)
         .where(ScheduleRow.trial_id == trial_id, ScheduleRow.cancelled_at.is_(None))
+        .where(ScheduleRow.trial_id.in_(select(TrialRow.id).filter_by(locked_at=None)))
         .order_by(ScheduleRow.id)
     )
     found = []

@@ -93,5 +93,5 @@ def upgrade() -> None:
             f" FROM ({seals_query(kind)}) AS seals ORDER BY trial_id, key"
         )
     op.execute(
-        "SELECT closed.link_entry(entry) FROM (SELECT entry FROM closed.audit_entry AS entry ORDER BY id) AS t"
+        "SELECT closed.link_entry(e) FROM (SELECT e FROM closed.audit_entry AS e ORDER BY id) AS in_order"
     )

@@ -1,0 +1,188 @@
+"""A trial's audit trail, for its unblinded members. Reading it is audited too."""
+
+import json
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from sqlalchemy import ColumnElement, Date, Text, cast, func, select
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.rights import Right
+from app.access.text import FieldError, checked_text
+from app.access.trial import Trial, require
+from app.reports.csv_file import table_as_csv
+from app.reports.document import Table
+from app.reports.look_table import Column
+from app.store.chain import Head, head_of
+from app.store.closed_tables import AuditEntry, AuditLink
+from app.trials.audit.words import BY_ARM, DETAILS_FOR_THE_COMMITTEE, UNBLINDING, in_words
+from app.trials.look_history import look_history
+
+PAGE_SIZE = 100
+SHOWN = {"unblinded": "Unblinded data seen", "all": "Everything"} | {
+    action.value: in_words(action) for action in sorted(Action, key=in_words)
+}
+
+
+@dataclass(frozen=True)
+class Filters:
+    """`show` is a key of SHOWN. The days are UTC's, and both count."""
+
+    show: str = "unblinded"
+    who: str = ""
+    since: date | None = None
+    until: date | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    position: int
+    at: datetime
+    who: str
+    action: str
+    words: str
+    details: str
+    hash: str
+
+    @property
+    def brief_details(self) -> str:
+        """With digests cut to the length that a closed report prints."""
+        return re.sub(r"(digest: [0-9a-f]{12})[0-9a-f]{52}", r"\1", self.details)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Someone who has seen unblinded data."""
+
+    who: str
+    first: datetime
+    last: datetime
+    times: int
+    first_results: datetime | None
+
+
+@dataclass(frozen=True)
+class Trail:
+    readers: list[Reader]
+    actors: list[str]
+    actions: set[str]
+    # The newest first, a page of them.
+    entries: list[Entry]
+    has_older: bool
+    head: Head
+
+
+def read_trail(session: Session, actor: Actor, trial: Trial, filters: Filters, before: int | None) -> Trail:
+    require(actor, trial, Right.READ_CLOSED)
+    older = [AuditLink.position < before] if before else []
+    entries = _entries(session, trial, [*_conditions(filters), *older], PAGE_SIZE + 1)
+    done = select(AuditEntry.actor_name, AuditEntry.action).filter_by(trial_id=trial.id).distinct()
+    pairs = session.execute(done).all()
+    audit(session, actor, Action.TRAIL_READ, trial.id)
+    return Trail(
+        readers=readers(session, trial.id),
+        actors=sorted({name for name, _ in pairs}),
+        actions={action for _, action in pairs},
+        entries=entries[:PAGE_SIZE],
+        has_older=len(entries) > PAGE_SIZE,
+        head=head_of(session, trial.id, trial.slug),
+    )
+
+
+def trail_as_csv(session: Session, actor: Actor, trial: Trial, filters: Filters) -> bytes:
+    require(actor, trial, Right.READ_CLOSED)
+    entries = _entries(session, trial, _conditions(filters))[::-1]
+    audit(session, actor, Action.TRAIL_EXPORTED, trial.id, entries=len(entries))
+    cells = {
+        "entry": [str(entry.position) for entry in entries],
+        "at": [entry.at.astimezone(UTC).isoformat(timespec="seconds") for entry in entries],
+        "who": [entry.who for entry in entries],
+        "action": [entry.action for entry in entries],
+        "description": [entry.words for entry in entries],
+        "details": [entry.details for entry in entries],
+        "hash": [entry.hash for entry in entries],
+    }
+    return table_as_csv(Table("", "", [Column(*pair, is_number=False) for pair in cells.items()]))
+
+
+def readers(session: Session, trial_id: int, before_entry_id: int | None = None) -> list[Reader]:
+    """The caller checks the right."""
+    at = AuditEntry.at
+    query = (
+        select(AuditEntry.actor_name, func.min(at), func.max(at), func.count())
+        .add_columns(func.min(at).filter(_is_among(BY_ARM)))
+        .where(AuditEntry.trial_id == trial_id, _is_among(UNBLINDING))
+        .where(*([AuditEntry.id < before_entry_id] if before_entry_id else []))
+        .group_by(AuditEntry.actor_name)
+        .order_by(func.min(at), AuditEntry.actor_name)
+    )
+    return [Reader(*row) for row in session.execute(query)]
+
+
+def _is_among(actions: Collection[Action]) -> ColumnElement[bool]:
+    # Before the first look the closed view is an empty page.
+    is_empty = cast(AuditEntry.details, Text).in_(('{"looks": []}', '{"overruns": []}'))
+    return AuditEntry.action.in_(list(actions)) & ~is_empty
+
+
+def _conditions(filters: Filters) -> list[ColumnElement[bool]]:
+    if filters.show not in SHOWN:
+        raise FieldError("show", "filter must be unblinded, all or the name of an action")
+    conditions, day = [], cast(AuditEntry.at, Date)
+    if filters.show == "unblinded":
+        conditions.append(_is_among(UNBLINDING))
+    elif filters.show != "all":
+        conditions.append(AuditEntry.action == filters.show)
+    if filters.who:
+        conditions.append(AuditEntry.actor_name == checked_text("who", filters.who, max_length=300))
+    if filters.since:
+        conditions.append(day >= filters.since)
+    if filters.until:
+        conditions.append(day <= filters.until)
+    return conditions
+
+
+def _entries(
+    session: Session, trial: Trial, conditions: list[ColumnElement[bool]], limit: int | None = None
+) -> list[Entry]:
+    rows = session.execute(
+        select(AuditLink.position, AuditLink.hash, AuditEntry)
+        .join(AuditEntry, AuditEntry.id == AuditLink.entry_id)
+        .where(AuditLink.chain == trial.id, AuditEntry.trial_id == trial.id, *conditions)
+        .order_by(AuditLink.position.desc())
+        .limit(limit)
+    ).all()
+    looks = _look_names(session, trial)
+    return [
+        Entry(
+            place, row.at, row.actor_name, row.action, in_words(row.action), _details(trial, row, looks), link
+        )
+        for place, link, row in rows
+    ]
+
+
+def _look_names(session: Session, trial: Trial) -> dict[int, str]:
+    history = look_history(session, trial.id)
+    names = {look.id: f"look {look.number}" for look, _ in history.released}
+    names |= {look.id: f"discarded draft of look {look.number}" for look, _ in history.discarded}
+    return names | ({history.draft.id: f"draft of look {history.draft.number}"} if history.draft else {})
+
+
+def _details(trial: Trial, entry: AuditEntry, look_names: Mapping[int, str]) -> str:
+    details = dict(entry.details)
+    looks = details.pop("looks", [])
+    if "look" in details:
+        looks = [details.pop("look")]
+        details.pop("number", None)
+    if not (trial.allows(Right.READ_DRAFT) or entry.action in DETAILS_FOR_THE_COMMITTEE):
+        details = {}
+    parts = [", ".join(look_names.get(look, "a missing look") for look in looks)] if looks else []
+    for name, value in details.items():
+        if value is not None:
+            written = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            parts.append(f"{name.replace('_', ' ')}: {written}")
+    return "; ".join(parts)

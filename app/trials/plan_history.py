@@ -1,0 +1,80 @@
+"""A plan's versions. The plans are open; their reasons, and who had seen what, are in the closed trail."""
+
+import json
+from datetime import datetime
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from app.access.actors import Actor
+from app.access.audit import Action, audit
+from app.access.rights import Right
+from app.access.trial import Trial, require
+from app.analysis.amendment import changes
+from app.analysis.plan import Plan, parse_plan
+from app.store.closed_tables import AuditEntry
+from app.store.tables import Account, PlanVersion
+from app.trials.audit.trail import readers
+
+
+class PlanRevision(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    version: int
+    plan: Plan
+    created_by: str
+    created_at: datetime
+    reason: str | None
+    changes: list[str] = Field(description="From the version before, in words")
+    looks_released: int = Field(description="Before this version. Above 0, it is an amendment")
+    results_seen_by: list[str] = Field(description="Who had by then seen results by arm, a draft's too")
+    unblinded_data_seen_by: list[str] = Field(description="Those, and whoever had seen other closed data")
+
+
+def read_plan_history(session: Session, actor: Actor, trial: Trial) -> list[PlanRevision]:
+    require(actor, trial, Right.READ_CLOSED)
+    audit(session, actor, Action.PLAN_HISTORY_READ, trial.id)
+    return plan_history(session, trial.id)
+
+
+def plan_history(session: Session, trial_id: int) -> list[PlanRevision]:
+    """Oldest first. The caller checks the right and audits."""
+    of_trial = AuditEntry.trial_id == trial_id
+    recorded = select(AuditEntry).where(
+        of_trial, AuditEntry.action.in_((Action.PLAN_REPLACED, Action.PLAN_AMENDED))
+    )
+    entries = {entry.details["version"]: entry for entry in session.scalars(recorded)}
+    releases = select(func.count()).where(of_trial, AuditEntry.action == Action.LOOK_RELEASED)
+    rows = select(PlanVersion, Account.email).join(Account).where(PlanVersion.trial_id == trial_id)
+    history: list[PlanRevision] = []
+    for row, email in session.execute(rows.order_by(PlanVersion.version)).all():
+        plan, entry = parse_plan(row.plan), entries.get(row.version)
+        seen = readers(session, trial_id, entry.id) if entry else []
+        history.append(
+            PlanRevision(
+                version=row.version,
+                plan=plan,
+                created_by=email,
+                created_at=row.created_at,
+                reason=entry.details.get("reason") if entry else None,
+                changes=[_in_words(*change) for change in changes(history[-1].plan, plan)] if history else [],
+                looks_released=session.scalars(releases.where(AuditEntry.id < entry.id)).one()
+                if entry
+                else 0,
+                results_seen_by=[reader.who for reader in seen if reader.first_results],
+                unblinded_data_seen_by=[reader.who for reader in seen],
+            )
+        )
+    return history
+
+
+def _in_words(field: str, was: object, now: object) -> str:
+    name = field.removeprefix("boundary.").replace(".", " ").replace("_", " ")
+    return f"{name} from {_written(was)} to {_written(now)}"
+
+
+def _written(value: object) -> str:
+    if value is None or value == []:
+        return "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
