@@ -7,7 +7,8 @@ import re
 from app.reports.document import Table
 
 _NUMBER = re.compile(r"-?\d[\d,]*(\.\d+)?(e[+-]?\d+)?%?")
-_STARTS_A_FORMULA = tuple("=+-@\t\r\n＝＋－＠")
+# After any kind of space, which a spreadsheet may trim.
+_FORMULA = re.compile(r"\s*[=+\-@\t\r\n＝＋－＠]")
 
 
 def table_as_csv(table: Table) -> bytes:
@@ -25,7 +26,7 @@ def table_as_csv(table: Table) -> bytes:
 
 
 def safe_cell(text: str) -> str:
-    return f"'{text}" if text.lstrip(" ").startswith(_STARTS_A_FORMULA) else text
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def _plain_number(cell: str) -> str:

@@ -75,6 +75,9 @@ class _Unforeseen:
         except ClientDisconnect:
             await Response(status_code=400)(scope, receive, send)
         except Exception as error:
-            logger.error("A request failed with %s", describe_for_log(error))
+            what = describe_for_log(error)
+            # While the database is down every request fails, and where it does says nothing.
+            is_outage = problem_of(error).status == 503
+            logger.error("A request failed with %s", what.partition("\n")[0] if is_outage else what)
             if not started:
                 await self.answer(Request(scope), error)(scope, receive, send)

@@ -128,5 +128,8 @@ def test_the_commands_move_a_database_from_a_url_to_a_data_folder(world, tmp_pat
     assert "UNBLINDED" in lookout("backup", "first", world.owner_url.render_as_string(False)).output
     assert "secret.key" in lookout("restore", "first").output
     assert lookout("backup", "second").exit_code == 0
+    assert (
+        "no faults" in CliRunner().invoke(commands, ["verify", "--data-dir", str(tmp_path / "data")]).output
+    )
     with open_backup(tmp_path / "first") as (_, first), open_backup(tmp_path / "second") as (_, second):
         assert first.rows == second.rows and first.rows["closed.allocation_version"] == 128

@@ -1,0 +1,199 @@
+"""kill -9 of a server, a worker or Postgres in mid-write, with two servers and two workers on one database.
+
+python -m benchmarks.kills [KILLS]
+"""
+
+import os
+import random
+import statistics
+import subprocess
+import sys
+import time
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import cycle, islice
+from typing import Any
+
+import httpx
+import psutil
+
+from app.jobs.queue import defer
+from app.store.embedded_cluster import Cluster
+from app.trials.schedules.firing import fire_schedules
+from benchmarks.deployment import PLAN, Deployment, deployment, wait_until
+
+ROWS = 1000
+CUTOFF = "2021-01-01"
+BATCH = "subject,arm,entry_date,end_date,event\n" + "".join(
+    f"{n},{('Interferon', 'Placebo')[n % 2]},2020-01-01,2020-{2 + n % 11:02}-{1 + n % 27:02},{n % 3 // 2}\n"
+    for n in range(ROWS)
+)
+REQUESTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "intake": ("records", {"content": BATCH, "headers": {"Idempotency-Key": "batch"}}),
+    "look": ("looks", {"json": {"cutoff": CUTOFF}}),
+    "release": ("looks/1/release", {}),
+}
+_AUDITED = "closed.audit_entry WHERE trial_id = trial.id AND action ="
+# All that each step writes, and how many rows of it.
+WRITES = {
+    "intake": {
+        "record_version WHERE trial_id = trial.id": ROWS,
+        "closed.allocation_version WHERE trial_id = trial.id": ROWS,
+        "closed.receipt WHERE trial_id = trial.id": 1,
+        f"{_AUDITED} 'records_received'": 1,
+    },
+    "look": {"closed.look WHERE trial_id = trial.id": 1, f"{_AUDITED} 'look_drafted'": 1},
+    "release": {
+        "closed.look_decision JOIN closed.look ON look_id = look.id WHERE trial_id = trial.id": 1,
+        "released_look WHERE trial_id = trial.id": 1,
+        "open_report WHERE trial_id = trial.id": 1,
+        f"{_AUDITED} 'look_released'": 1,
+    },
+}
+WRITES["scheduled look"] = WRITES["look"] | {
+    "firing JOIN schedule ON schedule_id = schedule.id WHERE trial_id = trial.id": 1,
+    f"{_AUDITED} 'schedule_fired'": 1,
+}
+# A worker takes no requests and never releases.
+FAULTS = [(victim, step) for step in REQUESTS for victim in ("server", "postgres")] + [
+    ("worker", "scheduled look"),
+    ("postgres", "scheduled look"),
+]
+_WRITER = "SELECT 1 FROM pg_locks WHERE relation = 'trial'::regclass AND mode = 'RowShareLock'"
+
+
+class Run:
+    def __init__(self, site: Deployment) -> None:
+        self.site = site
+        self.servers = [site.server(), site.server()]
+        self.workers = [site.worker(), site.worker()]
+        self.owner = site.owner()
+        self.random = random.Random(1)
+        self.seconds: dict[str, list[float]] = defaultdict(list)
+        self.outcomes: Counter[tuple[str, str, str]] = Counter()
+        self.while_down: Counter[int] = Counter()
+        self.recoveries: list[float] = []
+
+    def trial(self, slug: str, victim: str | None = None, during: str | None = None) -> None:
+        """From creation to release, with one kill on the way."""
+        self._post("", json={"slug": slug, "title": slug, "plan": PLAN}).raise_for_status()
+        for step in ("intake", "scheduled look" if during == "scheduled look" else "look", "release"):
+            if victim and step == during:
+                self.outcomes[victim, step, self._interrupt(slug, step, victim)] += 1
+            else:
+                started = time.monotonic()
+                assert self._request(slug, step), f"{slug}: {step} failed"
+                self.seconds[step].append(time.monotonic() - started)
+            assert self.is_stored(slug, step), f"{slug}: {step} is missing"
+
+    def is_stored(self, slug: str, step: str) -> bool:
+        """Wholly, or not at all: anything between ends the run."""
+        counts = ", ".join(f"(SELECT count(*) FROM {rows})" for rows in WRITES[step])
+        [found] = self.owner.execute(f"SELECT {counts} FROM trial WHERE slug = %s", [slug])
+        assert not any(found) or list(found) == list(WRITES[step].values()), f"{slug}: {step} left {found}"
+        return any(found)
+
+    def _interrupt(self, slug: str, step: str, victim: str) -> str:
+        for child in self.servers + self.workers:
+            child.address()
+        usual = statistics.median(self.seconds[step.removeprefix("scheduled ")])
+        is_job = step == "scheduled look"
+        with ThreadPoolExecutor(1) as pool:
+            answer = pool.submit(self._schedule if is_job else self._request, slug, step)
+            if is_job:
+                answer.result()
+
+            def has_begun() -> bool:
+                has_ended = self.is_stored(slug, step) if is_job else answer.done()
+                return has_ended or bool(self.owner.execute(_WRITER).rowcount)
+
+            wait_until(has_begun, "the write begins", pause=0.003)
+            time.sleep(self.random.uniform(0, usual))
+            {"server": self._kill_server, "worker": self._kill_workers, "postgres": self._kill_postgres}[
+                victim
+            ]()
+            acknowledged = answer.result()
+        stored = self.is_stored(slug, step)
+        if is_job:
+            wait_until(lambda: self.is_stored(slug, step), "a worker takes the job again")
+            return "stored, unacknowledged" if stored else "nothing stored"
+        assert stored or not acknowledged, f"{slug}: an acknowledged {step} was lost"
+        self._request(slug, step)  # A client's retry, which must leave exactly one.
+        return "acknowledged" if acknowledged else "stored, unacknowledged" if stored else "nothing stored"
+
+    def _request(self, slug: str, step: str) -> bool:
+        path, request = REQUESTS[step]
+        try:
+            answer = self._post(f"/{slug}/{path}", **request)
+        except httpx.TransportError:
+            return False
+        assert answer.is_success or answer.status_code in (409, 503), f"{slug}: {answer.text}"
+        return answer.is_success
+
+    def _schedule(self, slug: str, _: str) -> bool:
+        self._post(f"/{slug}/schedules", json={"makes": "draft", "dates": [CUTOFF]}).raise_for_status()
+        with self.site.owner() as owner, self.site.database.transaction() as session:
+            [(trial_id,)] = owner.execute("SELECT id FROM trial WHERE slug = %s", [slug])
+            defer(session, fire_schedules, trial_id=trial_id)  # In place of waiting for the minute's check.
+        return True
+
+    def _post(self, path: str, **request: Any) -> httpx.Response:
+        return self.site.client.post(f"{self.servers[0].address()}/api/v1/trials{path}", **request)
+
+    def _kill_server(self) -> None:
+        self.servers[0].kill()
+        self.servers = [self.servers[1], self.site.server()]
+
+    def _kill_workers(self) -> None:
+        """Both, since either may hold the job."""
+        for worker in self.workers:
+            worker.process.kill()
+        self.workers = [self.site.worker(), self.site.worker()]
+
+    def _kill_postgres(self) -> None:
+        postmaster = Cluster(self.site.folder / "postgres").postmaster()
+        assert postmaster is not None and psutil.Process() in postmaster.parents()
+        for process in [postmaster, *postmaster.children()]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        killed = time.monotonic()
+
+        def both_answer() -> bool:
+            statuses = [
+                self.site.client.get(f"{server.address()}/api/v1/trials/first/looks").status_code
+                for server in self.servers
+            ]
+            self.while_down.update(status for status in statuses if status != 200)
+            return statuses == [200, 200]
+
+        wait_until(both_answer, "the servers recover", pause=0.2)
+        self.recoveries.append(time.monotonic() - killed)
+        self.owner.close()
+        self.owner = self.site.owner()
+
+
+def main(kills: int = 100) -> None:
+    with deployment() as site:
+        run = Run(site)
+        slugs = ["first", "second", "third"]
+        for slug in slugs:
+            run.trial(slug)
+        for number, fault in enumerate(islice(cycle(FAULTS), kills), start=1):
+            slugs.append(f"trial-{number}")
+            run.trial(slugs[-1], *fault)
+            print(number, *fault, file=sys.stderr)
+        assert all(run.is_stored(slug, step) for slug in slugs for step in REQUESTS), "A later kill lost data"
+        for outcome, count in sorted(run.outcomes.items()):
+            print(*outcome, count, sep=" | ")
+        print(f"Answers while Postgres was down: {dict(run.while_down)}")
+        median, most = statistics.median(run.recoveries), max(run.recoveries)
+        print(f"Seconds to recover: median {median:.1f}, most {most:.1f}")
+        assert run.while_down.keys() == {503}
+        verify = [sys.executable, "-c", "from app.cli.main import cli; cli()", "verify"]
+        scratch_only = os.environ | {"LOOKOUT_DATABASE_URL": ""}
+        subprocess.run([*verify, "--data-dir", site.folder], env=scratch_only, check=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
