@@ -28,6 +28,8 @@ from app.store.tables import Account, Membership
 RECOVERY_CODES = 10
 _STEP_SECONDS = 30
 _SECRET = re.compile(r"[A-Z2-7]{32}")
+# A recovery code is copied from paper, and never holds these digits.
+_MISREAD = str.maketrans("018", "OIB")
 _APP_CODE = re.compile(r"[0-9]{6}")
 
 
@@ -132,7 +134,7 @@ def _use_app_code(account: Account, code: Code) -> bool:
 
 
 def _use_recovery_code(account: Account, code: Code) -> bool:
-    used = credentials.digest(code.text).hex()
+    used = credentials.digest(code.text.translate(_MISREAD)).hex()
     if used not in account.recovery_digests:
         return False
     account.recovery_digests = [each for each in account.recovery_digests if each != used]
