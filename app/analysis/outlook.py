@@ -9,12 +9,13 @@ from scipy.special import log_ndtr, ndtri_exp
 from app.analysis.bounds import final_if_due, projected, with_bounds
 from app.analysis.history import History
 from app.analysis.plan import Plan
-from app.analysis.plan_clocked import Classical, Clocked
+from app.analysis.plan_clocked import Classical, Clocked, Spending
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import LineRule
 from app.analysis.plan_rule import Rule
 from app.analysis.result import LookResult
 from app.stats.boundaries import mirror
+from app.stats.spending import log_or_minus_infinity
 
 # A planned look this close ahead is taken to be the one just held.
 _SAME_LOOK = 0.05
@@ -47,7 +48,7 @@ def _ahead_of_maxima(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult
     informations = _as_wiener(counted, _mark(rule, counted))
     single: list[LookResult] = []
     for place, look in enumerate(counted, start=1):
-        single.append(with_bounds(rule, look, History(single, informations[:place])))
+        single.append(_with_one_weight(rule, look, History(single, informations[:place])))
     by_number = {look.number: look for look in single}
     log_cost = max(0.0, log_ndtr(-single[-1].limits[2]) - log_ndtr(-counted[-1].limits[2]))
     ahead = []
@@ -56,6 +57,15 @@ def _ahead_of_maxima(plan: Plan, looks: Sequence[LookResult]) -> list[LookResult
         upper = -float(ndtri_exp(log_ndtr(-look.limits[2]) - (0 if is_fixed else log_cost)))
         ahead.append(look.with_limits(mirror(upper, rule.sides), -math.inf, upper, look.alpha_spent))
     return ahead
+
+
+def _with_one_weight(rule: Rule, look: LookResult, history: History) -> LookResult:
+    if not isinstance(rule, Spending):
+        return with_bounds(rule, look, history)
+    # By what the look spent, which may have been under an earlier version of the plan.
+    log_due = log_or_minus_infinity((look.alpha_spent - history.spent) / rule.sides)
+    upper = history.next_look(history.binding(rule)).upper_for(log_due)
+    return look.with_limits(mirror(upper, rule.sides), -math.inf, upper, look.alpha_spent)
 
 
 def _ahead(rule: Rule, looks: Sequence[LookResult]) -> list[LookResult]:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from sqlalchemy import LargeBinary, Select, Text, cast, select, union
+from sqlalchemy import Executable, LargeBinary, Select, Text, cast, select, union
 from sqlalchemy.orm import Session
 
 from app import __version__
@@ -116,7 +116,7 @@ def _rows_of(name: str, trial_id: int) -> Select[Any]:
     return query.where(table.c[own].in_(select(parent.c[key]).where(parent.c.trial_id == trial_id)))
 
 
-def _people(trial_id: int) -> Select[Any]:
+def _people(trial_id: int) -> Select[int, str]:
     """The members, and all who have ever acted in the trial."""
     keys = union(
         select(AuditEntry.actor).filter_by(trial_id=trial_id),
@@ -126,7 +126,7 @@ def _people(trial_id: int) -> Select[Any]:
     return select(Account.id, Account.email).where(is_known).order_by(Account.id)
 
 
-def _write_csv(session: Session, archive: ZipFile, name: str, query: Select[Any]) -> None:
+def _write_csv(session: Session, archive: ZipFile, name: str, query: Executable) -> None:
     rows = session.execute(query.execution_options(yield_per=5000))
     with io.TextIOWrapper(archive.open(name, "w", force_zip64=True), "utf-8-sig", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_ALL)

@@ -74,7 +74,7 @@ def test_a_subjects_history_has_senders_and_replaced_values_and_arms_only_for_th
         assert "retracted – yes" in text
     for closed in ("Placebo", "none at all", "Wrong kit"):
         assert closed in whole and closed not in limited
-    assert [row["who"] for row in trail(world, "chair", show="records_received")][0] == "'=1+1"
+    assert trail(world, "chair", show="records_received")[0]["who"] == "'=1+1"
 
 
 def test_an_amendment_is_on_record_in_the_closed_report_with_the_chains_head(world):

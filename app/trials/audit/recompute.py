@@ -37,9 +37,9 @@ _FROZEN = (
 def look_faults(session: Session, trial_id: int) -> Iterator[str]:
     for what, name, frozen, digest, unpack in _FROZEN:
         rows = select(name, frozen, digest).filter_by(trial_id=trial_id).execution_options(yield_per=1)
-        for number, *packed in session.execute(rows):
+        for number, packed, expected in session.execute(rows):
             try:
-                unpack(*packed)
+                unpack(packed, expected)
             except _DAMAGED:
                 yield f"{what} {number} do not match their digest"
     earlier: list[PastLook] = []
