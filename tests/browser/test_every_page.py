@@ -1,5 +1,6 @@
 """A browser on every page. `visit` fails on a request to another host, or a breach of the policy."""
 
+from contextlib import nullcontext
 from urllib.parse import urlencode
 
 import pytest
@@ -8,7 +9,10 @@ from app.web.cookies import SESSION_COOKIE
 from tests.support.calls import CALLS, is_api, stage
 from tests.support.demo import served
 
-PAGES = [route for route in CALLS if route.startswith("GET") and not is_api(route)]
+DOWNLOADS = (".pdf", ".csv", ".zip", "/files/{batch_id}")
+PAGES = [
+    route for route in CALLS if route.startswith("GET") and not (is_api(route) or route.endswith(DOWNLOADS))
+]
 
 
 @pytest.fixture(scope="module")
@@ -27,21 +31,19 @@ def demo(staged):
 def test_no_page_contacts_another_host(visit, demo, staged):
     world, usual = staged
     page = visit()
-    for prepare in {CALLS[route].prepare for route in PAGES} - {None}:
-        prepare(world)
-    visited = []
+
+    def opens_for(who, path):
+        page.context.add_cookies(
+            [{"name": SESSION_COOKIE, "value": world.cast.cookies[who], "url": demo.address}]
+        )
+        return page.goto(path).status == 200 and page.url.endswith(path)
+
     for route in PAGES:
-        path = route.split()[1].format(**usual | CALLS[route].path)
-        if path.endswith((".pdf", ".csv", ".zip")):
-            continue
-        if query := CALLS[route].request.get("params"):
+        call = CALLS[route]
+        path = route.split()[1].format(**usual | call.path)
+        if query := call.request.get("params"):
             path += f"?{urlencode(query)}"
-        answers = ((who, world.page(who, "GET", path)) for who in ("statistician", "chair", "admin"))
-        who, answer = next(((who, got) for who, got in answers if got.status_code == 200), (None, None))
-        assert who, f"Nobody can open {path}"
-        if answer.headers["Content-Type"].startswith("text/html"):
-            cookie = {"name": SESSION_COOKIE, "value": world.cast.cookies[who], "url": demo.address}
-            page.context.add_cookies([cookie])
-            assert page.goto(path).status == 200, path
-            visited.append(route)
-    assert {"GET /accounts", "GET /trials/{slug}/looks/{number}/closed"} < set(visited)
+        with world.undone() if call.prepare else nullcontext():
+            if call.prepare:
+                call.prepare(world)
+            assert any(opens_for(who, path) for who in ("statistician", "chair", "admin")), path
