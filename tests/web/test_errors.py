@@ -70,7 +70,9 @@ def test_a_commit_that_fails_is_not_acknowledged(world):
         "CREATE CONSTRAINT TRIGGER at_commit AFTER INSERT ON batch INITIALLY DEFERRED"
         " FOR EACH ROW EXECUTE FUNCTION refuse()"
     )
-    assert world.api("feed", "POST", f"{TRIAL}/records", content=CGD).status_code == 500
+    answer = world.api("feed", "POST", f"{TRIAL}/records", content=CGD)
+    world.sql("DROP FUNCTION refuse CASCADE")
+    assert answer.status_code == 500
 
 
 def test_without_its_database_the_server_answers_503_and_then_recovers(world):
