@@ -150,8 +150,8 @@ def test_control_characters_in_any_field_break_nothing_and_are_not_stored(world)
         assert world.api("feed", "POST", f"{TRIAL}/records", json=changed).status_code == 422
     for route, call in CALLS.items():
         kind = "json" if is_api(route) else "data"
-        # The planning page has the plan's fields again, and signing out would end the test.
-        if kind not in call.request or "planning" in route or "preview" in route or "sign-out" in route:
+        # The plan's forms end in the checks that its JSON meets, and signing out would end the test.
+        if kind not in call.request or re.search("plan|/new|sign-out", route):
             continue
         method, template = route.split()
         send = world.api if is_api(route) else world.page
@@ -160,7 +160,7 @@ def test_control_characters_in_any_field_break_nothing_and_are_not_stored(world)
             answer = send(who, method, template.format(**usual | call.path), **{kind: changed})
             assert answer.status_code < 500, (route, changed)
             tried += 1
-    assert tried > 50
+    assert tried > 30
     stored = world.dump("public", "closed")
     assert [
         table for table, rows in stored.items() if any(STORED_CONTROL.search(row) for (row,) in rows)

@@ -37,8 +37,8 @@ def test_a_stored_database_is_upgraded_read_whole_and_carried_on(path, empty_dat
         look = world.api("chair", "GET", f"{TRIAL}/looks/1/closed").json()
         assert {name: look[name] for name in expected["look"]} == expected["look"]
         for route, call in CALLS.items():
-            # The stored invitation has run out.
-            if route.startswith("GET") and not call.prepare and "{token}" not in route:
+            # The stored invitation has run out, and a PDF is drawn from the same document as its page.
+            if route.startswith("GET") and not call.prepare and not route.endswith(("{token}", ".pdf")):
                 readers = ("statistician", "chair", "admin")
                 answers = (make_call(world, expected["parameters"], who, route) for who in readers)
                 assert any(answer.status_code == call.status for answer in answers), route
