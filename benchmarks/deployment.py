@@ -76,7 +76,8 @@ class Deployment:
         return self._start(_work)
 
     def owner(self) -> psycopg.Connection[Any]:
-        login = self.url.translate_connect_args(username="user", database="dbname") | dict(self.url.query)
+        login: dict[str, Any] = self.url.translate_connect_args(username="user", database="dbname")
+        login |= self.url.query
         return psycopg.connect(**login, autocommit=True)
 
     def _start(self, target: Callable[..., None], *arguments: object) -> Child:
