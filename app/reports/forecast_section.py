@@ -13,7 +13,7 @@ from app.reports.figure import EFFICACY, Figure, Line, Points
 from app.reports.look_table import Column
 from app.reports.numbers import MISSING, counted, day, percent
 from app.reports.open_figures import progress_figure, running_totals
-from app.stats.forecast import FEWEST_EVENTS, HORIZON_YEARS, LEVEL, Forecast, recent_accrual
+from app.stats.forecast import FEWEST_EVENTS, LEVEL, Forecast, recent_accrual
 
 _INTERVAL = f"{LEVEL:.0%} interval"
 _WIDEST_DRAWN = 10 * 365
@@ -48,9 +48,7 @@ def events_and_forecast(plan: Plan, pooled: Pooled) -> tuple[Section, list[Fact]
     if forecasts:
         blocks += notes([_assumptions(plan, pooled, to_come)])
     if counts and plan.arms.ignore:
-        warning = (
-            "These events include the arms that the comparison leaves out, so it reaches each count later."
-        )
+        warning = "These events include the arms left out. The comparison itself reaches each count later."
         blocks.append(Text(warning, "warning"))
     facts = [
         Fact(f"{count:,} events", when, "" if interval == MISSING else f"{_INTERVAL}: {interval}.")
@@ -70,7 +68,7 @@ def _expected(count: int, pooled: Pooled, forecast: Forecast | None) -> tuple[st
         return "Not reached on present trends", MISSING
     low = day(_date(pooled, forecast.low))
     interval = (
-        f"From {low}; {percent(1 - forecast.chance)} chance of not within {HORIZON_YEARS} years"
+        f"{low} or later; {percent(1 - forecast.chance)} chance of never"
         if math.isinf(forecast.high)
         else f"{low} to {day(_date(pooled, forecast.high))}"
     )
@@ -99,7 +97,7 @@ def _assumptions(plan: Plan, pooled: Pooled, to_come: int) -> str:
     followed = counted(int(pooled.followed.sum()) - lost, "patient")
     return (
         f"The forecast carries forward the pooled rates of events and of leaving the study. It follows "
-        f"{followed} from their last contact{unseen}. {accrual} If the rates change, the date can fall "
+        f"{followed}{unseen}. {accrual} If the rates change, the date can fall "
         "outside its interval."
     )
 

@@ -47,6 +47,6 @@ def progress_figure(noun: str, totals: Totals, at_looks: Totals, planned: int | 
     return Figure(
         f"{noun} over time, all arms together: {counts[-1]:,} by {day(totals[-1][0])}.",
         Axis("Date", (days[0], end + margin), "date"),
-        Axis(f"{noun}, all arms together", (0, top * 1.12), "count"),
+        Axis(f"{noun}, all arms", (0, top * 1.12), "count"),
         layers,
     )

@@ -24,6 +24,7 @@ from app.reports.open_sections import (
 )
 from app.reports.pdf import to_pdf
 from app.reports.plan_words import plan_in_words
+from app.stats.forecast import HORIZON_YEARS
 from app.store.frozen import OpenData
 
 WITHHELD = (
@@ -37,7 +38,9 @@ _METHODS = (
 _OUTCOME_METHODS = (
     "Follow-up ends at the earlier of last contact and the cut-off. The forecast simulates the rest of the "
     "trial, with hazards that are constant in up to four pieces of time on study and rates drawn from their "
-    "posterior distributions. Its seed is fixed."
+    "posterior distributions. Half the draws allow for unreported events since each last contact. "
+    "The seed is fixed, and “never” is not within "
+    f"{HORIZON_YEARS} years."
 )
 
 
@@ -122,8 +125,8 @@ def _with_outcomes(plan: Plan, pooled: Pooled, data: OpenData) -> tuple[list[Sec
     return summary, [
         accrual_section(plan, pooled),
         disposition_section(pooled, data.subjects),
-        baseline_section(plan, pooled.records),
         follow_up_section(pooled),
+        baseline_section(plan, pooled.records),
         safety_section(pooled, harms),
     ]
 

@@ -45,7 +45,7 @@ def accrual_section(plan: Plan, pooled: Pooled) -> Section:
 def disposition_section(pooled: Pooled, subjects: Subjects) -> Section:
     counts = disposition(subjects, pooled.everybody, pooled.cutoff)
     table = _counts("disposition", "Status at the cut-off", counts, pooled) if counts else None
-    return Section("disposition", "Disposition", [table or Text("No disposition has been sent.")])
+    return Section("disposition", "Disposition", [table or Text("No disposition has been sent.")], half=True)
 
 
 def baseline_section(plan: Plan, records: Records) -> Section:
@@ -83,12 +83,15 @@ def follow_up_section(pooled: Pooled) -> Section:
             "Still followed",
             followed,
             count("Seen in the last 30 days", followed & (unseen <= 30)),
-            count(f"Seen 31 to {_OVERDUE_DAYS} days before", (unseen > 30) & ~overdue),
-            count(f"Seen {_OVERDUE_DAYS + 1} to {LOST_AFTER_DAYS} days before", overdue & ~pooled.lost),
+            count(f"Last seen 31 to {_OVERDUE_DAYS} days before", (unseen > 30) & ~overdue),
+            count(f"Last seen {_OVERDUE_DAYS + 1} to {LOST_AFTER_DAYS} days before", overdue & ~pooled.lost),
             count(f"Not seen for over {LOST_AFTER_DAYS} days", pooled.lost),
         ),
     ]
-    blocks: list[Block] = [_counts("follow-up", "At the cut-off", counts, pooled)]
+    blocks: list[Block] = [
+        Facts([completeness(pooled)]),
+        _counts("follow-up", "At the cut-off", counts, pooled),
+    ]
     if sites := _sites(pooled):
         observed = pooled.days_observed
         days = [(observed[rows].sum(), unseen[rows].sum()) for rows in sites.values()]
@@ -104,7 +107,7 @@ def follow_up_section(pooled: Pooled) -> Section:
             ),
         ]
         blocks.append(More("Follow-up by site", [Table("follow-up-by-site", "Follow-up by site", columns)]))
-    return Section("follow-up", "Completeness of follow-up", [Facts([completeness(pooled)]), *blocks])
+    return Section("follow-up", "Completeness of follow-up", blocks, half=True)
 
 
 def safety_section(pooled: Pooled, found: Safety | None) -> Section:

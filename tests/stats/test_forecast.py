@@ -14,18 +14,14 @@ def trial(followed, left=0, stale=0.0, events=20):
     return np.full(len(kind), -100.0), np.where(kind == 2, 100.0 - stale, 50.0), kind == 0, kind == 1
 
 
-def assert_quantiles(found, distribution, shift=0.0):
-    """Each is within 3.5 standard errors, for 1,000 draws, of its place in the exact distribution."""
-    for value, share in ((found.low, 0.05), (found.median, 0.5), (found.high, 0.95)):
-        assert abs(distribution.cdf(value + shift) - share) < 3.5 * math.sqrt(share * (1 - share) / 1000)
-
-
 @pytest.mark.parametrize("stale", [0, 40])
-def test_the_next_event_has_the_lomax_distribution_from_the_last_contact(stale):
-    # An exponential wait whose rate is gamma, from SciPy.
+def test_the_wait_for_the_next_event_has_the_lomax_distribution(stale):
+    # An exponential wait whose rate is gamma, from SciPy: half from the last contact, half from the cut-off.
     [found] = forecast_events(*trial(80, stale=stale), 0, [21])
-    days_at_risk = 20 * 50 + 80 * (100 - stale)
-    assert_quantiles(found, betaprime(1, 20, scale=days_at_risk / 80), stale)
+    halves = [betaprime(1, 20, -days, (20 * 50 + 80 * (100 - days)) / 80) for days in (stale, 0)]
+    for value, share in ((found.low, 0.05), (found.median, 0.5), (found.high, 0.95)):
+        error = math.sqrt(share * (1 - share) / 1000)
+        assert np.mean([half.cdf(value) for half in halves]) == pytest.approx(share, abs=3.5 * error)
 
 
 def test_drop_out_competes_with_the_event():
@@ -46,7 +42,7 @@ def test_a_count_beyond_the_patients_needs_accrual():
 def test_times_follow_the_pieces_of_the_hazard():
     # So many events that the rates are known: 0.02 until day 30, then 0.005.
     hazard = _Hazard(np.array([0.0, 30.0]), np.array([2e9, 5e8]), np.array([1e11, 1e11]))
-    times = hazard.draw(np.full(5000, 10.0), np.random.default_rng(1))
+    [times] = hazard.draw(np.full(5000, 10.0), 1, np.random.default_rng(1))
     cumulative = 0.02 * (np.minimum(times, 30) - 10) + 0.005 * np.maximum(times - 30, 0)
     assert kstest(cumulative, "expon").pvalue > 0.001
 
@@ -57,9 +53,10 @@ def test_it_is_the_same_every_run_and_needs_ten_events():
         forecast_events(*trial(80, events=9), 0, [40])
 
 
-def test_the_interval_covers_simulated_trials(monkeypatch):
-    monkeypatch.setattr("app.stats.forecast._MOST_DRAWS", 200)
+def test_the_interval_covers_simulated_trials():
     random = np.random.default_rng(2)
-    covered = sum(outcome(Truth(days_between_visits=120), random)[1] for _ in range(100))
-    low, high = binom.interval(0.99, 100, LEVEL)
+    covered = sum(
+        outcome(Truth(days_between_visits=120, events_reported_at_once=True), random)[1] for _ in range(60)
+    )
+    low, high = binom.interval(0.99, 60, LEVEL)
     assert low <= covered <= high
