@@ -16,6 +16,7 @@ from app.analysis.records import Dates
 from app.stats.arrays import Flags
 
 ONGOING = "On study"
+_SAYS_ONGOING = ("", "ongoing", "on study")
 DEATHS, SERIOUS, ANY = "Died", "Any serious adverse event", "Any adverse event"
 _UNCODED = "Not coded"
 
@@ -64,7 +65,8 @@ def disposition(subjects: Subjects, groups: Groups, cutoff: date) -> list[Count]
     """Empty if no disposition has been sent."""
     if not (subjects.disposition != "").any():
         return []
-    known = (subjects.disposition != "") & by_cutoff(subjects.disposition_date, cutoff)
+    said_ongoing = np.array([text.casefold() in _SAYS_ONGOING for text in subjects.disposition.tolist()])
+    known = ~said_ongoing & by_cutoff(subjects.disposition_date, cutoff)
     rows = zip(
         *(
             each[known].tolist()

@@ -71,13 +71,22 @@ def _ahead(rule: Rule, looks: Sequence[LookResult]) -> list[LookResult]:
 
 
 def expected_date(plan: Plan, ahead: LookResult, looks: Sequence[LookResult], start: date) -> date:
-    """When a look ahead falls, if the trial keeps the pace that it has had since `start`."""
+    """When a look ahead falls, at the pace between the last two looks, or from `start` to the only one."""
     rule, last = plan.boundary, looks[-1]
     if isinstance(rule, Clocked) and rule.start_date and rule.end_date:
         return rule.start_date + (rule.end_date - rule.start_date) * (ahead.information_fraction or 1)
-    stretch = ahead.variance / next(look for look in reversed(looks) if look.has_bounds).variance
-    days = max((last.cutoff - start).days, 1)
-    return last.cutoff + timedelta(days=min(max(days * (stretch - 1), 1), 365 * 50))
+    *earlier, latest = (look for look in looks if look.has_bounds)
+    since, done = (earlier[-1].cutoff, _progress(earlier[-1])) if earlier else (start, 0.0)
+    if isinstance(rule, ExitProbabilities):
+        days = (latest.cutoff - since).days * float(ahead.number - last.number)
+    else:
+        gained = max(_progress(latest) - done, _progress(latest) * 1e-6)
+        days = (latest.cutoff - since).days * (_progress(ahead) - _progress(latest)) / gained
+    return last.cutoff + timedelta(days=min(max(days, ahead.number - last.number), 365 * 50))
+
+
+def _progress(look: LookResult) -> float:
+    return look.information_fraction or look.variance
 
 
 def drawn_to(rule: LineRule, variance: float = 0.0) -> float:

@@ -7,6 +7,7 @@ from typing import Protocol
 from cachetools import LRUCache, cached
 
 from app.analysis.cohort import cohort_at
+from app.analysis.pooled import pooled_at
 from app.reports.arm_sections import (
     curves_section,
     other_weights_section,
@@ -17,6 +18,7 @@ from app.reports.closed_report import closed_report, look_content
 from app.reports.detail_sections import detail_sections
 from app.reports.details_report import DeliveredLook, frozen_details_report
 from app.reports.document import Facts, Section
+from app.reports.forecast_section import events_and_forecast
 from app.reports.look_sections import changes_section, monitoring_sections, standing_sections
 from app.reports.safety_sections import ArmSafety, arm_safety, safety_section, safety_signals
 from app.store.frozen import Patients
@@ -47,6 +49,7 @@ def closed_sections(looks: Sequence[WholeLook]) -> tuple[list[Section], list[Sec
     ]
     body = [
         *monitoring_sections(plan, report),
+        *_withheld_forecast(look),
         curves_section(plan, cohort, records),
         safety_section(safety[-1]),
         *patient_sections(plan, cohort, look.load_patients().subjects),
@@ -55,6 +58,15 @@ def closed_sections(looks: Sequence[WholeLook]) -> tuple[list[Section], list[Sec
         *detail_sections(plan, frozen_details_report(look), report.covariates),
     ]
     return summary, body
+
+
+def _withheld_forecast(look: WholeLook) -> list[Section]:
+    """The committee reads it here when the open report may not show it."""
+    plan = look.plan
+    if not plan.withhold_outcomes:
+        return []
+    pooled = pooled_at(plan.endpoint, look.load_records(), look.load_patients().subjects, look.result.cutoff)
+    return [events_and_forecast(plan, pooled)[0]]
 
 
 def safety_of(look: WholeLook) -> ArmSafety | None:

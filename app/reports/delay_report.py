@@ -14,8 +14,8 @@ _TRUNCATION = (
     "so among recent events only the quickly reported are seen (right truncation)."
 )
 _STALENESS = (
-    "Nobody is assumed free of the event after their last contact. The records do not say who has "
-    "withdrawn or completed the study, so those patients count as stale too."
+    "Nobody is assumed free of the event after their last contact. Patients who have withdrawn or "
+    "completed the study count as stale too."
 )
 
 

@@ -4,12 +4,15 @@
 #let rule = 0.4pt + rgb("#d9dfe5")
 #let mark = if report.closed { "CLOSED" } else { "OPEN" }
 
+// A very long word would run out of its cell.
+#let breakable(words) = words.replace(regex("\S{30}"), found => found.text + "\u{200b}")
+
 #set document(title: mark + ": " + report.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.5pt, fill: rgb("#1c2733"), lang: "en")
 #set par(spacing: 0.8em)
 #set page(
   paper: "a4",
-  margin: (x: 16mm, top: 22mm, bottom: 18mm),
+  margin: (x: 16mm, top: 22mm, bottom: 22mm),
   header: block(width: 100%, inset: 5pt, fill: rgb(if report.closed { "#7d1f2c" } else { "#1d5c46" }), {
     set text(fill: white)
     strong(mark)
@@ -21,7 +24,7 @@
   footer: context text(size: 7pt, fill: muted, grid(
     columns: (1fr, auto),
     column-gutter: 2em,
-    report.footer,
+    breakable(report.title) + linebreak() + report.footer,
     [Page #counter(page).display() of #counter(page).final().first()],
   )),
 )
@@ -29,10 +32,7 @@
 #show heading.where(level: 1): set block(above: 1.5em, below: 0.7em)
 #show heading.where(level: 2): set text(size: 9pt)
 
-// A very long word would run out of its cell.
-#let breakable(words) = words.replace(regex("\S{30}"), found => found.text + "\u{200b}")
-
-#let draw-text(item) = {
+#let draw-text(item, sticky) = {
   let words = breakable(item.text)
   if item.style == "lead" {
     block(text(size: 11pt, weight: "bold", words))
@@ -45,7 +45,7 @@
   } else if item.style == "written" {
     block(inset: (left: 8pt, y: 2pt), stroke: (left: 1.5pt + muted), words)
   } else {
-    block(words)
+    block(sticky: sticky, words)
   }
 }
 
@@ -87,7 +87,7 @@
   for (index, item) in section.blocks.enumerate() {
     // A chart keeps its note on the same page.
     let has-note = section.blocks.at(index + 1, default: (:)).at("style", default: "") == "note"
-    if item.kind == "text" { draw-text(item) }
+    if item.kind == "text" { draw-text(item, index == 0 and section.blocks.len() > 1) }
     else if item.kind == "table" { draw-table(item) }
     else if item.kind == "facts" { draw-facts(item) }
     else { block(sticky: has-note, image(bytes(item.svg), format: "svg", width: 100%, alt: item.description)) }

@@ -105,7 +105,8 @@ def test_the_demo_leaves_the_last_look_of_cgd_to_request(page):
     expect(page.get_by_role("alert")).to_contain_text("not after the last look's")
     request_look(page, "1990-01-17")
     expect(page.locator(".standing")).to_contain_text("At the final look (17 Jan 1990)")
-    expect(page.get_by_role("cell", name="3.43", exact=True)).to_be_visible()
+    looks = page.get_by_role("region", name="The looks")
+    expect(looks.get_by_role("cell", name="3.43", exact=True)).to_be_visible()
 
 
 def test_markup_in_a_title_and_an_arm_stays_text_in_pages_and_charts(page):
@@ -148,4 +149,4 @@ def test_a_file_in_its_own_words_is_mapped_by_answering_questions(page):
     expect(page.get_by_role("alert")).to_contain_text("Too few patients")
     page.get_by_role("button", name="Open it all the same").click()
     tab(page, "Open view")
-    expect(page.get_by_role("columnheader", name="Age")).to_be_visible()
+    expect(page.get_by_role("cell", name="Age", exact=True)).to_be_visible()

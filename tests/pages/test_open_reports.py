@@ -107,6 +107,15 @@ def test_a_draft_leaves_no_trace_and_its_data_are_what_is_released(world):
     assert "128 patients randomised" in text and "12 (7 to 22)" in text and "female" not in text
 
 
+def test_a_withheld_forecast_moves_to_the_closed_report(world):
+    replan(world, withhold_outcomes=True, boundary=PLAN["boundary"] | {"max_events": 44})
+    world.send(CGD)
+    world.release("1989-07-15")
+    caption = "When each planned count of events is reached"
+    assert caption in words(world.page("chair", "GET", f"{PAGES}/looks/1/closed").raise_for_status())
+    assert caption not in read(world, f"{PAGES}/looks/1/open")
+
+
 @pytest.mark.parametrize("withheld", [True, False])
 def test_outcomes_change_no_byte_if_and_only_if_they_are_withheld(shared_world, monkeypatch, withheld):
     now = datetime.now(UTC)

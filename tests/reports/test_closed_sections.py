@@ -101,6 +101,7 @@ def test_a_withdrawal_after_the_cut_off_is_still_on_study():
     subjects = subjects_of(
         {"subject": "a", **left, "disposition_date": EARLY},
         {"subject": "b", **left, "disposition_date": LATE},
+        {"subject": "c", "disposition": "ONGOING"},
     )
     found = disposition(subjects, Groups({"a": 0, "b": 1, "c": 1}, 2), CUTOFF)
     assert [(count.label, count.patients) for count in found] == [("On study", [0, 2]), ("Withdrew", [1, 0])]

@@ -47,10 +47,11 @@ def test_a_plain_owner_needs_createrole_and_nothing_more(server_url):
             server.execute(f"DROP ROLE {name}")
 
 
-def test_a_newer_database_is_refused(world):
-    world.sql("UPDATE alembic_version SET version_num = 'later'")
-    with pytest.raises(DatabaseSetupError, match="newer Lookout"), connect(world.owner_url):
-        pass
+def test_a_newer_database_is_refused(new_world):
+    with new_world() as world:
+        world.sql("UPDATE alembic_version SET version_num = 'later'")
+        with pytest.raises(DatabaseSetupError, match="newer Lookout"), connect(world.owner_url):
+            pass
 
 
 @pytest.mark.parametrize("url", ["nonsense", "sqlite:///lookout.db"])
