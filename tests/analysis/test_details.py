@@ -82,7 +82,8 @@ def test_covariates_are_told_apart():
 def test_lags_worked_by_hand_with_the_back_load_set_apart():
     end, received = [5, 9, 20, 30, 90, 120], [10, 50, 22, 40, 110, 121]
     records = make_records([0] * 6, end, [1] * 6, "TCTCCT")
-    delay = delay_of(replace(records, event_received=np.datetime64(START) + received), 100, on_day(10))
+    dates = np.datetime64(START) + np.array(received, "timedelta64[D]")
+    delay = delay_of(replace(records, event_received=dates), 100, on_day(10))
     assert (delay.events, delay.back_loaded, delay.arrived_after_cutoff) == (5, 2, 1)
     assert (delay.lag.treatment.days, delay.lag.control.days) == ([2], [10, 20])
     assert (delay.lag.both.median, delay.lag.both.ninetieth_percentile) == (10, 20)

@@ -111,9 +111,9 @@ def test_a_withheld_forecast_moves_to_the_closed_report(world):
     replan(world, withhold_outcomes=True, boundary=PLAN["boundary"] | {"max_events": 44})
     world.send(CGD)
     world.release("1989-07-15")
-    caption = "When each planned count of events is reached"
-    assert caption in words(world.page("chair", "GET", f"{PAGES}/looks/1/closed").raise_for_status())
-    assert caption not in read(world, f"{PAGES}/looks/1/open")
+    forecast = "Planned events When 90% interval"
+    assert forecast in words(world.page("chair", "GET", f"{PAGES}/looks/1/closed").raise_for_status())
+    assert forecast not in read(world, f"{PAGES}/looks/1/open")
 
 
 @pytest.mark.parametrize("withheld", [True, False])

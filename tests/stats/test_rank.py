@@ -75,7 +75,7 @@ def test_gehans_weight_gives_the_sum_over_pairs_of_slud_and_wei():
 
 def test_sluds_example_3_1_has_uncorrelated_increments_but_is_no_martingale():
     """All 16 outcomes. Slud's group A, whose excess deaths he counts, is our control arm."""
-    entry = np.datetime64("2000-01-01") + np.array([0, 5, 10, 15])
+    entry = np.datetime64("2000-01-01") + np.array([0, 5, 10, 15], "timedelta64[D]")
     treated = np.array([0, 1, 0, 0])
 
     def mantel_haenszel(dies, day):
