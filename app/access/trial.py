@@ -2,16 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy import ColumnElement, select, true
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, Feed, Person
-from app.access.errors import ForbiddenError, NotFoundError
-from app.access.rights import RIGHTS, Right, Role, is_unblinded
+from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
+from app.access.rights import RIGHTS, WRITES_WHILE_LOCKED, Right, Role, is_unblinded
 from app.analysis.plan import Plan, parse_plan
+from app.errors import ConflictError
 from app.store.database import set_role
-from app.store.tables import FeedRow, Membership, PlanVersion, TrialRow
+from app.store.tables import Account, FeedRow, Membership, PlanVersion, TrialRow
 
 SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 
@@ -27,6 +29,7 @@ class Trial:
     plan_version: int
     found_by: Actor
     role: Role
+    locked_at: datetime | None
 
     def allows(self, right: Right) -> bool:
         return right in RIGHTS[self.role]
@@ -38,6 +41,8 @@ def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
     role = _role(session, actor, row.id) if row else None
     if row is None or role is None:
         raise NotFoundError("There is no such trial, or you are not part of it.")
+    if is_unblinded(role) and isinstance(actor, Person) and actor.lacks_second_factor:
+        raise NotSignedInError("Give a code from your authenticator app first.")
     set_role(session, unblinded=is_unblinded(role))
     return _found(session, row, actor, role)
 
@@ -54,7 +59,9 @@ def _found(session: Session, row: TrialRow, actor: Actor, role: Role) -> Trial:
         .order_by(PlanVersion.version.desc())
         .limit(1)
     ).one()
-    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role)
+    # Not from `row`, which the session may have read before it waited for the trial's other writers.
+    locked_at = session.scalar(select(TrialRow.locked_at).where(TrialRow.id == row.id))
+    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role, locked_at)
 
 
 def require(actor: Actor, trial: Trial, right: Right) -> None:
@@ -68,12 +75,26 @@ def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Tr
     session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
     trial = find_trial(session, actor, trial.slug)
     require(actor, trial, right)
+    if right not in WRITES_WHILE_LOCKED:
+        refuse_if_locked(trial)
     return trial
+
+
+def refuse_if_locked(trial: Trial) -> None:
+    if trial.locked_at:
+        raise ConflictError("This trial is locked, so nothing more can be written to it.")
 
 
 def held_by(member: Person) -> ColumnElement[bool]:
     """The memberships that the credential in use opens."""
-    return (Membership.account_id == member.id) & (true() if member.vouched_for else Membership.accepted)
+    opened = true() if member.vouched_for else Membership.accepted
+    return (Membership.account_id == member.id) & opened & in_force()
+
+
+def in_force() -> ColumnElement[bool]:
+    """The memberships that are neither suspended nor of a disabled account."""
+    disabled = select(Account.id).where(Account.disabled).correlate(None)
+    return ~Membership.suspended & Membership.account_id.not_in(disabled)
 
 
 def _role(session: Session, actor: Actor, trial_id: int) -> Role | None:

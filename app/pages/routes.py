@@ -4,7 +4,10 @@ from fastapi import APIRouter, Depends
 
 from app.pages import (
     account,
+    administration,
     assets,
+    audit,
+    authenticator,
     closed,
     covariates,
     data,
@@ -29,7 +32,9 @@ router.include_router(assets.router)
 # The plans come before the trials, so that /trials/new is not taken for a trial.
 for module in (
     sign_in,
+    authenticator,
     account,
+    administration,
     plans,
     planning,
     trials,
@@ -44,5 +49,6 @@ for module in (
     schedules,
     feeds,
     redcap,
+    audit,
 ):
     router.include_router(module.router, dependencies=[Depends(allow_file_forms), Depends(check_csrf)])

@@ -43,6 +43,20 @@ class Account(Table):
     creates_trials: Mapped[bool] = mapped_column(default=False)
     admin: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime]
+    disabled: Mapped[bool] = mapped_column(default=False)
+    # Sealed: see app.store.sealing.
+    totp_secret: Mapped[bytes | None]
+    # The time step of the last code used. No code of that step or an earlier one works again.
+    totp_step: Mapped[int] = mapped_column(default=0)
+    recovery_digests: Mapped[list[str]] = mapped_column(default=[])
+
+
+class FailedAttempt(Table):
+    __tablename__ = "failed_attempt"
+
+    id: Mapped[Id]
+    counter: Mapped[bytes] = mapped_column(index=True)
+    expires_at: Mapped[datetime]
 
 
 class BrowserSession(Table):
@@ -52,6 +66,9 @@ class BrowserSession(Table):
     account_id: Mapped[AccountId] = mapped_column(index=True)
     created_at: Mapped[datetime]
     expires_at: Mapped[datetime]
+    last_seen_at: Mapped[datetime] = mapped_column(server_default="now()")
+    gave_code: Mapped[bool] = mapped_column(default=False)
+    address: Mapped[str] = mapped_column(default="")
 
 
 class ApiToken(Table):
@@ -62,6 +79,7 @@ class ApiToken(Table):
     account_id: Mapped[AccountId] = mapped_column(index=True)
     from_operator: Mapped[bool]
     created_at: Mapped[datetime]
+    expires_at: Mapped[datetime] = mapped_column(server_default="now()")
 
 
 class TrialRow(Table):
@@ -71,6 +89,7 @@ class TrialRow(Table):
     slug: Mapped[str] = mapped_column(unique=True)
     title: Mapped[str]
     created_at: Mapped[datetime]
+    locked_at: Mapped[datetime | None]
 
 
 class PlanVersion(Table):
@@ -91,6 +110,8 @@ class Membership(Table):
     role: Mapped[str]
     # Whoever holds the account's password has also held this trial's invitation.
     accepted: Mapped[bool]
+    # An administrator has reset the account since: see app.access.administration.
+    suspended: Mapped[bool] = mapped_column(default=False)
 
 
 class InvitationRow(Table):
@@ -103,7 +124,7 @@ class InvitationRow(Table):
 
     digest: Mapped[Digest]
     account_id: Mapped[AccountId]
-    # Both are null in the operator's invitations.
+    # A link with no trial sets the account's password. The operator's links have no issuer.
     trial_id: Mapped[int | None]
     issued_by: Mapped[int | None] = mapped_column(ForeignKey("account.id"))
     expires_at: Mapped[datetime]
@@ -145,7 +166,7 @@ class RecordVersion(Table):
     endpoint: Mapped[TextKey]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     entry_date: Mapped[date]
     end_date: Mapped[date]
     event: Mapped[bool]
@@ -160,7 +181,7 @@ class SubjectVersion(Table):
     trial_id: Mapped[Key]
     subject: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     site: Mapped[str]
     entry_date: Mapped[date | None]
     disposition: Mapped[str]
@@ -176,7 +197,7 @@ class AdverseEventVersion(Table):
     subject: Mapped[TextKey]
     event_id: Mapped[TextKey]
     version: Mapped[Key]
-    batch_id: Mapped[int]
+    batch_id: Mapped[int] = mapped_column(index=True)
     term: Mapped[str]
     body_system: Mapped[str]
     serious: Mapped[bool]

@@ -14,6 +14,8 @@ from starlette.exceptions import HTTPException
 
 from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
 from app.access.text import FieldError
+from app.access.throttle import TooManyAttemptsError
+from app.analysis.amendment import AmendmentError
 from app.analysis.plan import PlanError
 from app.errors import ConflictError, InvalidInputError, LookoutError
 from app.intake.batch import BadRowsError
@@ -24,6 +26,7 @@ _STATUSES = {
     NotSignedInError: 401,
     ForbiddenError: 403,
     NotFoundError: 404,
+    TooManyAttemptsError: 429,
     ConflictError: 409,
     InvalidInputError: 422,
 }
@@ -80,7 +83,7 @@ def _faults(error: LookoutError) -> list[Fault] | None:
     match error:
         case BadRowsError():
             return [Fault(row=bad.row, field=bad.field, message=bad.message) for bad in error.problems]
-        case PlanError():
+        case PlanError() | AmendmentError():
             return [Fault(field=field, message=message) for field, message in error.problems]
         case FieldError():
             return [Fault(field=error.field, message=error.reason)]

@@ -16,7 +16,7 @@ from app.reports.safety_sections import term_key
 from app.trials.open_reports import freeze_open
 from app.trials.simulations import cancel_simulation, start_simulation
 from app.trials.trials import replace_plan
-from tests.support.cast import PASSWORD, PLAN, SLUG, email_of
+from tests.support.cast import PASSWORD, PLAN, SLUG, app_code, email_of
 from tests.support.meetings import WORDING, recommend, signing_form
 from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
 from tests.support.uploads import store_form, upload
@@ -65,13 +65,35 @@ def end_the_trial(world):
     world.release(SECOND_CUTOFF, final=True)
 
 
+def lock_the_trial(world):
+    discard_the_draft(world)
+    answer = world.page("statistician", "POST", f"/trials/{SLUG}/lock", {"locked": "true", "reason": "Over"})
+    assert answer.status_code == 303, answer.text
+
+
 def form(status=200, **data):
     return Call({"data": data}, status=status)
+
+
+def code_form(world, who):
+    return {"code": world.unused_code(who)}
+
+
+def authenticator_form(world, who):
+    secret = "A" * 32
+    return {
+        "secret": secret,
+        "code": app_code(secret),
+        "password": PASSWORD,
+        "old_code": world.unused_code(who),
+    }
 
 
 DRAFT = {"number": 2}
 DRAFT_ID = 3
 PLAN_FORM = form_of_plan(parse_plan(PLAN))
+AMENDMENT = {"plan": PLAN | {"boundary": PLAN["boundary"] | {"max_events": 60}}, "reason": "Slow accrual"}
+AMENDED_FORM = form_of_plan(parse_plan(AMENDMENT["plan"])) | {"reason": AMENDMENT["reason"]}
 SCENARIO = parse_scenario(PRESETS["proportional"].scenario | {"look_events": [44]})
 PLANNING_FORM = PLAN_FORM | form_of_scenario(SCENARIO) | {"trials": "10", "seed": "1"}
 
@@ -110,6 +132,17 @@ CALLS = {
     "GET /account": Call(),
     "POST /account/password": form(current_password=PASSWORD, password="x" * 12, again="x" * 12),
     "POST /account/tokens": form(),
+    "POST /account/tokens/revoke": form(303, token=1),
+    "POST /account/sessions/end": form(303, browser="00"),
+    "GET /account/authenticator": Call(),
+    "POST /account/authenticator": Call(fill=authenticator_form),
+    "GET /sign-in/code": Call(),
+    "POST /sign-in/code": Call(status=303, fill=code_form),
+    "GET /accounts": Call(),
+    "POST /accounts": form(email="new@example.org"),
+    "POST /accounts/reset": form(email=email_of("member")),
+    "POST /accounts/disable": form(email=email_of("member")),
+    "POST /accounts/enable": form(email=email_of("member")),
     "GET /": Call(),
     "GET /trials/new": Call(),
     "GET /planning": Call(),
@@ -131,8 +164,14 @@ CALLS = {
     "GET /trials/{slug}/reports/{report_id}.pdf": Call(),
     "GET /trials/{slug}/reports/{report_id}/tables/{name}.csv": Call(path={"name": "adverse-events"}),
     "GET /trials/{slug}/plan": Call(),
-    # The staged trial has a released look, so its statistician is told that the plan is fixed.
-    "POST /trials/{slug}/plan": form(409, **PLAN_FORM),
+    "POST /trials/{slug}/plan": replace(form(**AMENDED_FORM), prepare=discard_the_draft),
+    "POST /api/v1/trials/{slug}/plans": Call({"json": AMENDMENT}, prepare=discard_the_draft),
+    "GET /api/v1/trials/{slug}/plans": Call(),
+    "GET /trials/{slug}/audit": Call(),
+    "GET /trials/{slug}/audit.csv": Call(),
+    "GET /trials/{slug}/audit/subject": Call({"params": {"subject": "001"}}),
+    "POST /trials/{slug}/lock": replace(form(303, locked="true", reason="Over"), prepare=discard_the_draft),
+    "GET /trials/{slug}/export.zip": Call(prepare=lock_the_trial),
     "GET /trials/{slug}/closed": Call(),
     "GET /trials/{slug}/looks": Call(),
     "POST /trials/{slug}/looks": replace(form(303, cutoff=SECOND_CUTOFF), prepare=discard_the_draft),
