@@ -78,6 +78,13 @@ def fill_every_field(world):
     with world.acting("blinded") as (session, _, trial):
         freeze_open(session, trial, date(1989, 7, 15))
     upload(world, as_csv(records), name=marked("waiting.csv"))
+    amendment = {"plan": plan | {"accrual_target": 200}, "reason": marked("amendment")}
+    world.api("statistician", "POST", f"{TRIAL}/plans", json=amendment).raise_for_status()
+
+
+def lock(world):
+    answer = world.page("statistician", "POST", f"{PAGES}/lock", {"locked": "true", "reason": marked("lock")})
+    assert answer.status_code == 303
 
 
 def everything_linked(world):
@@ -103,7 +110,13 @@ def labels_of(page):
 def test_markup_and_formulas_stay_text_in_pages_charts_pdfs_csvs_and_mail(world):
     fill_every_field(world)
     pages, pdfs, tables = [], [], []
-    for path, answer in everything_linked(world).items():
+    answers = everything_linked(world)
+    lock(world)
+    for path in (f"{PAGES}/audit", f"{PAGES}/audit.csv", f"{PAGES}/export.zip"):
+        answers[f"locked {path}"] = world.page(
+            "statistician", "GET", path, params={"show": "all"}
+        ).raise_for_status()
+    for path, answer in answers.items():
         if path.endswith(".pdf"):
             pdfs.append("".join(page.extract_text() for page in PdfReader(io.BytesIO(answer.content)).pages))
         elif path.endswith(".zip"):
@@ -115,7 +128,8 @@ def test_markup_and_formulas_stay_text_in_pages_charts_pdfs_csvs_and_mail(world)
             pages.append(answer.text)
 
     assert not any("<xss" in page for page in pages)
-    for field in ("title", "T", "C", "region", "term", "feed", "commentary", "letter", "minutes"):
+    data = ("title", "T", "C", "region", "term", "feed")
+    for field in (*data, "commentary", "letter", "minutes", "amendment", "lock"):
         assert any(marked(field) in unescape(page) for page in pages), field
     charts = "".join(label for page in pages for label in labels_of(page))
     assert "&lt;xss&gt;" in charts and "<xss" not in charts and "}}%{x}" not in charts

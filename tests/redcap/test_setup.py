@@ -30,6 +30,23 @@ def test_codes_are_asked_for_and_never_carried_to_another_field(newcomer, redcap
     assert "Say which choices of well mean an event" in newcomer.test(**by_status)
 
 
+def test_markup_from_a_project_stays_text(newcomer, redcap):
+    markup = '"><xss>'
+    redcap.fields.append(
+        field("group", f"Group &lt;xss&gt;{markup}", "radio", f"{markup}, &lt;xss&gt; | 2, B")
+    )
+    redcap.rows[0]["rand_date"] = markup
+    newcomer.connect()
+    asked = newcomer.post(arm="group", arm_shown="group", entry_date=markup).text
+    assert "xss" in asked and "<xss" not in asked
+    redcap.rows[0]["rand_date"] = "1988-08-28"
+    newcomer.save()
+    redcap.rows[0]["rand_date"] = markup
+    newcomer.pull()
+    failed = newcomer.world.page("statistician", "GET", newcomer.path).text
+    assert "&lt;xss&gt;" in failed and "<xss" not in failed
+
+
 def test_a_wrong_token_is_refused_and_not_shown(world, newcomer):
     answer = newcomer.connect(token="F" * 32)
     assert (answer.status_code, "do not have permissions" in answer.text) == (422, True)
