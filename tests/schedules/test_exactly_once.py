@@ -53,7 +53,9 @@ def test_a_worker_killed_in_mid_firing_leaves_nothing_and_two_others_finish(worl
     environment = os.environ | {"LOOKOUT_DATABASE_URL": world.owner_url.render_as_string(hide_password=False)}
     with commits_held_up(world), subprocess.Popen(command, env=environment) as doomed:
         try:
-            wait_until(lambda: waiting(world) or doomed.poll() is not None)
+            # The queue's own locks can also make a worker wait for a moment.
+            held_up = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'closed.audit_entry'::regclass"
+            wait_until(lambda: world.sql(held_up) or doomed.poll() is not None)
             writing = "SELECT relation::regclass::text FROM pg_locks WHERE mode = 'RowExclusiveLock'"
             assert {("firing",), ("open_report",)} <= set(world.sql(writing))
         finally:
