@@ -25,7 +25,7 @@ demo:
 test:
 	@$(SET_UP) dev
 	@sh scripts/chromium.sh "$(VENV)"
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint:
 	@$(SET_UP) dev
