@@ -10,12 +10,13 @@ PIN = $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes
 # Without cached bytecode, each start of the command compiles SciPy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint pins
+.PHONY: help demo test lint bench pins
 
 help:
 	@echo "make demo   Serve two real trials, with a sign-in for each role"
 	@echo "make test   Run the tests"
 	@echo "make lint   Check style, types and layers"
+	@echo "make bench  Time Lookout beside its peers (ARGS picks the rows)"
 	@echo "make pins   Write requirements/ from pyproject.toml (ARGS=--upgrade for newer versions)"
 
 demo:
@@ -34,7 +35,12 @@ lint:
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench:
+	@$(SET_UP) bench
+	@$(BIN)/python -m benchmarks.speed $(ARGS)
+
 pins:
 	@$(SET_UP) pins
 	$(PIN) --extra dev --output-file requirements/dev.txt
 	$(PIN) --constraints requirements/dev.txt --no-annotate --output-file requirements/runtime.txt
+	$(PIN) --constraints requirements/dev.txt --no-annotate --extra bench --output-file requirements/bench.txt

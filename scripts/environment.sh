@@ -1,6 +1,6 @@
 #!/bin/sh
 # Make or refresh a virtual environment. Run from the root of the checkout.
-# Usage: environment.sh FOLDER runtime|dev|pins
+# Usage: environment.sh FOLDER runtime|dev|bench|pins
 set -eu
 venv=$1
 purpose=$2

@@ -31,11 +31,9 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
     assert {".html", ".css", ".js", ".csv"} <= {Path(name).suffix for name in shipped}
 
 
-@pytest.mark.parametrize(
-    ("name", "extra"), [("runtime", []), ("dev", PROJECT["optional-dependencies"]["dev"])]
-)
-def test_the_pins_satisfy_pyproject(name, extra):
-    pinned = pins(name)
+@pytest.mark.parametrize("name", ["runtime", "dev", "bench"])
+def test_the_pins_satisfy_pyproject(name):
+    pinned, extra = pins(name), PROJECT["optional-dependencies"].get(name, [])
     for wanted in map(Requirement, PROJECT["dependencies"] + extra):
         versions = [
             exact.version
@@ -46,8 +44,8 @@ def test_the_pins_satisfy_pyproject(name, extra):
         assert versions and all(version in wanted.specifier for version in versions), f"make pins: {wanted}"
 
 
-def test_the_tests_run_on_the_versions_that_are_shipped():
+def test_the_tests_and_benchmarks_run_on_the_versions_that_are_shipped():
     def versions(name):
         return {(pin.name, str(pin.specifier)) for pin in pins(name)}
 
-    assert versions("runtime") <= versions("dev")
+    assert versions("runtime") <= versions("dev") & versions("bench")

@@ -1,13 +1,6 @@
-"""G and GS at the size of Lin and Kosorok's example, beside a plain NumPy loop over the weights.
+"""G and GS at the size of Lin and Kosorok's example, beside a plain NumPy loop over the weights."""
 
-Run from the repository's root: .venv/bin/python -m benchmarks.covariate_tests
-"""
-
-import resource
-import sys
-import time
-import tracemalloc
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +8,8 @@ from app.stats.arrays import Flags, Floats
 from app.stats.covariate_scores import covariate_process
 from app.stats.covariate_supremum import covariate_test
 from app.stats.weights import fleming_harrington
+from benchmarks.speed.measure import peak_bytes, timed
+from benchmarks.speed.row import Peer, Row, close
 
 PATIENTS, DEATHS, DRAWS, SEED = 1914, 195, 10_000, 1
 GRID = [(rho, gamma) for rho in range(21) for gamma in (0, 0.5, 1)]
@@ -32,11 +27,9 @@ def simulated_trial() -> Trial:
     return np.minimum(death, follow_up), death < follow_up, np.c_[age, age**2, hypertension, pressure]
 
 
-def lookout(trial: Trial, draws: int = DRAWS, own_rows: bool = False) -> list[float]:
+def lookout(trial: Trial) -> list[float]:
     process, weights = covariate_process(*trial), [fleming_harrington(*pair) for pair in GRID]
-    for column in range(len(process.names) if own_rows else 0):
-        covariate_test(process.only([column]), weights, draws=draws, seed=SEED)
-    found = covariate_test(process, weights, draws=draws, seed=SEED)
+    found = covariate_test(process, weights, draws=DRAWS, seed=SEED)
     return [found.g, found.gs, found.g_p_value, found.gs_p_value]
 
 
@@ -63,38 +56,12 @@ def plain_loop(trial: Trial) -> list[float]:
     return [g, gs, *((1 + count) / (1 + DRAWS) for count in beyond)]
 
 
-def timed(name: str, run: Callable[[], list[float]], repeats: int) -> tuple[list[float], float, float]:
-    walls, processors = [], []
-    for _ in range(repeats):
-        wall, processor = time.perf_counter(), time.process_time()
-        found = run()
-        walls.append(time.perf_counter() - wall)
-        processors.append(time.process_time() - processor)
-    wall, processor = float(np.median(walls)), float(np.median(processors))
-    print(f"{name}: {wall:.2f} s wall, {processor:.2f} s CPU (median of {repeats})")
-    return found, wall, processor
-
-
-def main() -> None:
+def rows() -> Iterator[Row]:
     trial = simulated_trial()
-    print(f"{PATIENTS:,} patients, {trial[1].sum()} deaths, {len(GRID)} weights, {DRAWS:,} draws")
-    ours, wall, processor = timed("G and GS", lambda: lookout(trial), 5)
-    timed("With each covariate's own test", lambda: lookout(trial, own_rows=True), 3)
-    resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"Peak memory of the process: {resident / 1e6:.0f} MB")
-    for draws in (DRAWS // 10, DRAWS, DRAWS * 10):
-        tracemalloc.start()
-        lookout(trial, draws)
-        print(f"Peak allocated for {draws:,} draws: {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB")
-        tracemalloc.stop()
-    peer, peer_wall, peer_processor = timed("Plain loop", lambda: plain_loop(trial), 1)
-    print(f"Ratio: {peer_wall / wall:.1f} by wall time, {peer_processor / processor:.1f} by CPU time")
-    print(f"G, GS and their p values: {np.round(ours, 6)}; the loop's: {np.round(peer, 6)}")
-    np.testing.assert_allclose(ours[:2], peer[:2], rtol=1e-9)
+    ours, seconds = timed(lambda: lookout(trial))
+    theirs, peer_seconds = timed(lambda: plain_loop(trial), 1, warm_up=False)
     # Single precision may put one draw on the other side of the statistic.
-    np.testing.assert_allclose(ours[2:], peer[2:], rtol=0, atol=1 / DRAWS)
-    print("They agree.")
-
-
-if __name__ == "__main__":
-    main()
+    check = close("G and GS", ours[:2], theirs[:2], 1e-8) & close("p values", ours[2:], theirs[2:], 1 / DRAWS)
+    work = f"G and GS, {PATIENTS:,} patients, {len(GRID)} weights"
+    yield Row(work, seconds, check, Peer("a plain NumPy loop", peer_seconds), times=10, limit=1.5)
+    yield Row("G and GS: memory", peak_bytes(lambda: lookout(trial)), check, limit=300e6, unit="bytes")
