@@ -31,10 +31,15 @@ def origin_of(address: str) -> Origin | None:
     return Origin(url.scheme, host, port) if re.fullmatch(r"[\w.:-]+", host) and 0 < port < 2**16 else None
 
 
+def bare_origin_of(address: str) -> Origin | None:
+    """None also if the address has a path."""
+    origin = origin_of(address)
+    return origin if origin and httpx.URL(address).path == "/" else None
+
+
 def origin_of_entry(entry: str) -> Origin:
     """An operator's entry means HTTPS unless it says otherwise."""
-    address = entry if "://" in entry else f"https://{entry}"
-    origin = origin_of(address)
-    if origin is None or httpx.URL(address).path != "/":
+    origin = bare_origin_of(entry if "://" in entry else f"https://{entry}")
+    if origin is None:
         raise ValueError("each entry must look like redcap.example.org or http://redcap.example.org:8080")
     return origin

@@ -2,13 +2,13 @@
 
 import re
 from typing import Annotated
-from urllib.parse import urlsplit
 
-from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationInfo, field_validator
+from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.errors import InvalidInputError
 from app.mail_server import mail_server_of
-from app.origins import Origin, origin_of_entry
+from app.origins import Origin, bare_origin_of, origin_of_entry
 
 _MIN_KEY_LENGTH = 32
 _SENDER = re.compile(r"[\w.+-]+@[\w.-]+", re.ASCII)
@@ -69,8 +69,15 @@ class Settings(BaseSettings):
     def _is_an_origin(cls, url: str | None) -> str | None:
         if url is None:
             return None
-        parts = urlsplit(url)
-        has_more = parts.path.strip("/") or parts.query or parts.fragment
-        if parts.scheme not in ("http", "https") or not parts.hostname or has_more:
+        if (origin := bare_origin_of(url)) is None:
             raise ValueError("must look like https://lookout.example.org, with no path")
-        return f"{parts.scheme}://{parts.netloc}"
+        return str(origin)
+
+
+def read_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        reason = first["msg"].removeprefix("Value error, ")
+        raise InvalidInputError(f"LOOKOUT_{str(first['loc'][0]).upper()}: {reason}.") from None

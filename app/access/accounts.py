@@ -14,6 +14,10 @@ from app.store import clock
 from app.store.tables import Account, ApiToken, BrowserSession
 
 
+def has_accounts(session: Session) -> bool:
+    return session.scalar(select(Account.id).limit(1)) is not None
+
+
 def lock_account(session: Session, email: str) -> Account | None:
     """Locked, so that nobody signs in with a password while it is being taken away."""
     return session.scalar(

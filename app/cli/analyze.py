@@ -8,21 +8,27 @@ from typing import Annotated
 import typer
 
 from app.cli.files import read_file
+from app.cli.options import AsJson, PlanFile
 from app.errors import InvalidInputError
 
 
 def analyze(
     file: Annotated[Path, typer.Argument(help="Patient records, in any format.", show_default=False)],
-    plan: Annotated[Path, typer.Option(help="The monitoring plan, as JSON or TOML.", show_default=False)],
+    plan: PlanFile,
     at: Annotated[
         list[str] | None,
         typer.Option(metavar="DATE", help="A look's cut-off, as YYYY-MM-DD. Repeat for each look."),
     ] = None,
-    mapping: Annotated[Path | None, typer.Option(help="How to read the file, as JSON or TOML.")] = None,
-    subjects: Annotated[
-        Path | None, typer.Option(help="ADSL or an allocation list, for arms, sites and covariates.")
+    mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="How to read the file, as JSON or TOML.")
     ] = None,
-    subjects_mapping: Annotated[Path | None, typer.Option(help="How to read --subjects.")] = None,
+    subjects: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="ADSL or an allocation list, for arms, sites and covariates."),
+    ] = None,
+    subjects_mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="How to read --subjects.")
+    ] = None,
     propose_mapping: Annotated[
         bool, typer.Option("--propose-mapping", help="Print a mapping for the file, and compute nothing.")
     ] = False,
@@ -39,7 +45,7 @@ def analyze(
             metavar="DATE", help="Analyse the data up to this date that followed the stopping look."
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Compute looks on a file, with no server. The output is unblinded."""
     from pydantic_core import to_jsonable_python
@@ -67,9 +73,13 @@ def analyze(
         parts = {"looks": looks, "overrun": overran, "details": found}
         print(json.dumps(to_jsonable_python({key: part for key, part in parts.items() if part}), indent=2))
         return
-    from app.cli.findings import print_findings
-    from app.cli.look_table import print_looks
-    from app.cli.sections import print_covariate_tests, print_details, print_overrun
+    from app.cli.sections import (
+        print_covariate_tests,
+        print_details,
+        print_findings,
+        print_looks,
+        print_overrun,
+    )
 
     print_looks(checked_plan, looks)
     stopping = [each for each in looks[:-1] if each.adjusted]

@@ -1,30 +1,39 @@
 """lookout backup and lookout restore"""
 
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from app.cli.database import DEFAULT_DATA_DIR, DataDir, owner_url
-from app.errors import LookoutError
+from app.cli.options import DEFAULT_DATA_DIR, DataDir
 
 
-def backup(file: Path, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
-    """Copy the whole database to a new file, even while a server runs. The file is unblinded."""
-    from app.server.settings import read_settings
+def backup(
+    file: Annotated[Path, typer.Argument(help="The zip file to write. It must not exist yet.")],
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Copy the whole database to a file, which is unblinded.
+
+    It works beside a running server.
+    """
+    from app.cli.database import owner_url, require_database
+    from app.settings import read_settings
     from app.store.backup import back_up
 
-    settings = read_settings()
-    if settings.database_url is None and not (data_dir.expanduser() / "postgres").is_dir():
-        raise LookoutError(f"There is no database in {data_dir}. Give --data-dir or LOOKOUT_DATABASE_URL.")
-    with owner_url(settings, data_dir) as url:
+    require_database(data_dir)
+    with owner_url(read_settings(), data_dir) as url:
         manifest = back_up(url, file)
     typer.echo(f"Wrote {sum(manifest.rows.values()):,} rows to {file}.")
     typer.echo("The file is UNBLINDED and not encrypted. It does not hold the secret key: keep that apart.")
 
 
-def restore(file: Path, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
+def restore(
+    file: Annotated[Path, typer.Argument(help="A file that `lookout backup` wrote.")],
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
     """Load a backup into a new data folder or an empty database."""
-    from app.server.settings import read_settings
+    from app.cli.database import owner_url
+    from app.settings import read_settings
     from app.store import backup as backups
 
     settings = read_settings()

@@ -1,54 +1,43 @@
-"""The options and the database that the service's commands share."""
+"""Opening the database that a command works on."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
 
-import typer
+from sqlalchemy import URL
 
-if TYPE_CHECKING:
-    from sqlalchemy import URL
+from app.errors import InvalidInputError
+from app.jobs.tasks import Context
+from app.settings import Settings, read_settings
+from app.store.database import connect
+from app.store.embedded import embedded_postgres, has_database
 
-    from app.jobs.tasks import Context
-    from app.settings import Settings
-    from app.store.database import Database
 
-DEFAULT_DATA_DIR = Path("lookout-data")
-DEFAULT_HOST = "127.0.0.1"
-DEFAULT_PORT = 8000
+def is_new(data_dir: Path) -> bool:
+    """Whether opening this folder would make an empty database in it."""
+    return read_settings().database_url is None and not has_database(data_dir)
 
-DataDir = Annotated[
-    Path, typer.Option(help="Holds the embedded Postgres and the secret key, unless settings replace them.")
-]
-Host = Annotated[str, typer.Option(help="The address to listen on.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
+
+def require_database(data_dir: Path) -> None:
+    if is_new(data_dir):
+        raise InvalidInputError(
+            f"There is no database in {data_dir}. Give the server's --data-dir, or its LOOKOUT_DATABASE_URL."
+        )
 
 
 @contextmanager
-def owner_url(settings: "Settings", data_dir: Path) -> Iterator["URL | str"]:
+def owner_url(settings: Settings, data_dir: Path) -> Iterator[URL | str]:
     """The server that the settings name, or else the embedded one."""
-    from app.store.embedded import embedded_postgres
-
-    with ExitStack() as stack:
-        named = settings.database_url
-        yield named.get_secret_value() if named else stack.enter_context(embedded_postgres(data_dir))
-
-
-@contextmanager
-def open_database(settings: "Settings", data_dir: Path) -> Iterator["Database"]:
-    """Migrated and ready."""
-    from app.store.database import connect
-
-    with owner_url(settings, data_dir) as url, connect(url) as database:
-        yield database
+    if settings.database_url:
+        yield settings.database_url.get_secret_value()
+    else:
+        with embedded_postgres(data_dir) as url:
+            yield url
 
 
 @contextmanager
-def open_context(data_dir: Path) -> Iterator["Context"]:
-    from app.jobs.tasks import Context
-    from app.server.settings import read_settings
-
+def open_context(data_dir: Path) -> Iterator[Context]:
+    """The settings, and the database, migrated and ready."""
     settings = read_settings()
-    with open_database(settings, data_dir) as database:
+    with owner_url(settings, data_dir) as url, connect(url) as database:
         yield Context(database, settings, data_dir.expanduser().resolve())

@@ -4,14 +4,19 @@ from pathlib import Path
 
 import typer
 
-from app.cli.database import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port, open_context
+from app.cli.options import DEFAULT_HOST, DEFAULT_PORT, DataDir, Host, Port
 
 
 def demo(
     port: Port = DEFAULT_PORT, host: Host = DEFAULT_HOST, data_dir: DataDir = Path("lookout-demo")
 ) -> None:
-    """Serve two real trials and a simulated one, with a sign-in for each role."""
+    """Serve three sample trials, with a sign-in for each role.
+
+    What you do in them is kept in the data folder; delete it to start afresh.
+    """
+    typer.echo(f"Starting the demo in the folder {data_dir}. The first start takes longest.")
     from app.access.rights import is_unblinded
+    from app.cli.database import open_context
     from app.demo.install import EMAILS, install_demo
     from app.demo.trials import CGD_LAST_CUTOFF
     from app.server.run import run_server

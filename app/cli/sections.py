@@ -1,16 +1,51 @@
-"""An overrun analysis and a look's details, for the terminal."""
+"""The sections of what `lookout analyze` prints."""
 
+import shutil
 from collections.abc import Sequence
 
 from app.analysis.details import Details
 from app.analysis.overrun import OverrunResult
 from app.analysis.plan import Plan
 from app.analysis.result import LookResult
-from app.cli.look_table import plain_console, text_table
+from app.cli.terminal import plain_console, text_table
 from app.reports.covariate_report import covariate_report
 from app.reports.details_report import details_report
-from app.reports.look_table import Column
+from app.reports.effect_report import effect_report
+from app.reports.look_table import Column, look_columns
 from app.reports.overrun_report import overrun_report
+from app.reports.plan_words import plan_in_words
+from app.reports.standing import standing
+from app.reports.weights_report import weights_report
+
+
+def print_looks(plan: Plan, looks: Sequence[LookResult]) -> None:
+    console = plain_console()
+    console.print("CLOSED: these results are unblinded.\n", style="bold")
+    for label, words in plan_in_words(plan).items():
+        console.print(f"{label}: {words}")
+    number, *columns = look_columns(looks)
+    whole = text_table([number, *columns])
+    if console.is_terminal and console.measure(whole).maximum > shutil.get_terminal_size().columns:
+        z = [column.heading for column in columns].index("V") + 1
+        console.print(text_table([number, *columns[:z]]), text_table([number, *columns[z:]]))
+    else:
+        console.print(whole)
+    console.print(f"A positive z favours {plan.arms.treatment}; a negative z favours {plan.arms.control}.")
+    console.print(standing(plan, looks), style="bold")
+    for look in looks:
+        for warning in look.warnings:
+            console.print(f"Warning, look {look.number}: {warning}")
+
+
+def print_findings(plan: Plan, look: LookResult) -> None:
+    console, effect = plain_console(), effect_report(plan, look)
+    for heading, findings in (("the size of the effect", effect.size), ("conditional power", effect.outlook)):
+        console.print(f"\nLook {look.number}: {heading}", style="bold")
+        for finding in findings:
+            console.print(f"{finding.label}: {finding.value or f'not available. {finding.explanation}'}")
+    if weights := weights_report(plan, look):
+        console.print(f"\nLook {look.number}: each weight", style="bold")
+        console.print(weights.summary, text_table(weights.table), weights.warning or "")
 
 
 def print_overrun(looks: Sequence[LookResult], overrun: OverrunResult) -> None:

@@ -7,37 +7,37 @@ from typing import Annotated
 import typer
 
 from app.cli.files import read_file
+from app.cli.options import AsJson, PlanFile
 
 
 def simulate(
-    plan: Annotated[Path, typer.Option(help="The monitoring plan, as JSON or TOML.", show_default=False)],
+    plan: PlanFile,
     scenario: Annotated[
-        Path, typer.Option(help="What is taken as true, as JSON or TOML.", show_default=False)
+        Path, typer.Option(metavar="FILE", help="What is taken as true, as JSON or TOML.", show_default=False)
     ],
     trials: Annotated[
-        int, typer.Option(help="How many to simulate with the effect; as many again have none.")
+        int, typer.Option(metavar="N", help="How many to simulate with the effect; as many again have none.")
     ] = 10_000,
     seed: Annotated[
-        int, typer.Option(min=0, help="The same seed gives the same result on any number of cores.")
+        int,
+        typer.Option(metavar="N", min=0, help="The same seed gives the same result on any number of cores."),
     ] = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
+    as_json: AsJson = False,
 ) -> None:
-    """Simulate whole trials under a plan: its level, power and duration."""
+    """Simulate a plan's level, power and duration, with no server."""
     from rich.console import Console
     from rich.progress import track
 
     from app.analysis.plan_advice import level_cautions
     from app.analysis.plan_file import read_fields, read_plan
-    from app.cli.look_table import plain_console, text_table
+    from app.cli.terminal import plain_console, text_table
     from app.planning.local_run import running
     from app.planning.scenario import parse_scenario
     from app.planning.simulation import piece_sizes, run_piece, summarise
     from app.reports.simulation_report import simulation_note, simulation_tables
 
-    checked_plan, truth = (
-        read_plan(read_file(plan)),
-        parse_scenario(read_fields(read_file(scenario), "scenario")),
-    )
+    checked_plan = read_plan(read_file(plan))
+    truth = parse_scenario(read_fields(read_file(scenario), "scenario"))
     count, errors = len(piece_sizes(truth, trials)), Console(stderr=True)
     with running(
         [partial(run_piece, checked_plan, truth, trials, seed, number) for number in range(count)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.database import DEFAULT_DATA_DIR, DEFAULT_HOST, DEFAULT_PORT, DataDir, open_database
+from app.cli.options import DEFAULT_DATA_DIR, DEFAULT_HOST, DEFAULT_PORT, DataDir
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
@@ -46,13 +46,14 @@ def appoint(
 
 def _print_link(data_dir: Path, invite: Callable[["Session"], str]) -> None:
     from app.access.invitations import invitation_link
-    from app.server.settings import read_settings
+    from app.cli.database import open_context
     from app.store.address import last_address
 
-    settings = read_settings()
-    with open_database(settings, data_dir) as database, database.transaction() as session:
+    with open_context(data_dir) as context, context.database.transaction() as session:
         token = invite(session)
-        address = settings.base_url or last_address(session) or f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+        address = (
+            context.settings.base_url or last_address(session) or f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+        )
     typer.echo(invitation_link(address, token))
 
 
@@ -60,8 +61,8 @@ def _print_link(data_dir: Path, invite: Callable[["Session"], str]) -> None:
 def token(email: str, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
     """Print a new API token for an account."""
     from app.access.tokens import create_api_token_as_operator
-    from app.server.settings import read_settings
+    from app.cli.database import open_context
 
-    with open_database(read_settings(), data_dir) as database, database.transaction() as session:
+    with open_context(data_dir) as context, context.database.transaction() as session:
         new_token = create_api_token_as_operator(session, email)
     typer.echo(new_token)

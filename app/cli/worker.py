@@ -2,11 +2,12 @@
 
 import typer
 
-from app.cli.database import DEFAULT_DATA_DIR, DataDir, open_context
+from app.cli.options import DEFAULT_DATA_DIR, DataDir
 
 
 def worker(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
     """Run background jobs, beside a server or on another machine."""
+    from app.cli.database import open_context
     from app.server.run import run_worker
 
     with open_context(data_dir) as context:

@@ -4,9 +4,9 @@ import secrets
 from collections.abc import Mapping
 from importlib.resources import files
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.access.accounts import has_accounts
 from app.access.actors import Person
 from app.access.invitations import accept_invitation, add_account
 from app.access.rights import MEMBER_ROLES, Role
@@ -15,7 +15,7 @@ from app.analysis.plan import parse_plan
 from app.demo import simulated
 from app.demo.trials import CGD, VACURG, DemoTrial
 from app.errors import ConflictError
-from app.store.tables import Account, Setting
+from app.store.tables import Setting
 from app.trials.looks import release_look, request_look
 from app.trials.members import set_member
 from app.trials.records import send_records
@@ -28,7 +28,7 @@ _MARK = "demo"
 def install_demo(session: Session) -> str:
     """Gives the accounts' password, which is new at each start. What visitors did before is kept."""
     is_new = session.get(Setting, _MARK) is None
-    if is_new and session.scalar(select(Account.id).limit(1)) is not None:
+    if is_new and has_accounts(session):
         raise ConflictError("This database already has accounts, so the demo will not be added to it.")
     password = "-".join(secrets.token_hex(2) for _ in range(4))
     people: dict[Role, Person] = {

@@ -8,15 +8,7 @@ from sqlalchemy.orm import Session
 from app.access.actors import Person
 from app.access.rights import Role
 from app.access.trial import Trial, find_trial
-from app.demo.simulated_patients import (
-    CONTROL,
-    DAYS,
-    PRIMARY,
-    SIGNAL,
-    TREATMENT,
-    SimulatedPatients,
-    first_day_for,
-)
+from app.demo.simulated_patients import CONTROL, DAYS, PRIMARY, SIGNAL, TREATMENT, SimulatedPatients
 from app.reports.meeting_sections import Decision
 from app.reports.numbers import day
 from app.store import clock
@@ -74,7 +66,7 @@ _MINUTES = (
 
 def run_until_today(session: Session, people: Mapping[Role, Person], trial: Trial, password: str) -> None:
     statistician, today = people[Role.STATISTICIAN], clock.today()
-    first_day = first_day_for(today)
+    first_day = today - timedelta(days=DAYS)
     patients = SimulatedPatients(first_day)
 
     def deliver(trial_day: int) -> date:

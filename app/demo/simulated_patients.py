@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -147,10 +147,6 @@ class SimulatedPatients:
     def _dates(self, days: Integers) -> NDArray[np.str_]:
         dates: NDArray[np.datetime64] = self._first_day + days.astype("timedelta64[D]")
         return dates.astype(np.str_)
-
-
-def first_day_for(today: date) -> date:
-    return today - timedelta(days=DAYS)
 
 
 def _where(rows: Flags, columns: _Columns) -> _Columns:

@@ -26,12 +26,6 @@ def defer(session: Session, task: Task, /, *, not_before: datetime | None = None
     # The blinded role can read the queue, and the log names its jobs.
     if any(type(value) is not int for value in ids.values()):
         raise TypeError(f"The arguments of {task.name} must be ids, as int.")
-    arguments = json.dumps(ids, sort_keys=True)
-    job = {"name": task.name, "ids": arguments, "at": not_before}
+    job = {"name": task.name, "ids": json.dumps(ids), "at": not_before}
     if session.scalar(_WAITING, job) is None:
-        lock = lock_name(task, ids)
-        session.execute(_DEFER, job | {"queue": task.queue, "lock": lock})
-
-
-def lock_name(task: Task, ids: dict[str, int]) -> str | None:
-    return f"{task.name} {json.dumps(ids, sort_keys=True)}" if task.exclusive else None
+        session.execute(_DEFER, job | {"queue": task.queue, "lock": task.lock(ids)})

@@ -1,5 +1,6 @@
 """Defining a task."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,10 @@ class Task:
     @property
     def queue(self) -> str:
         return HEAVY_QUEUE if self.heavy else LIGHT_QUEUE
+
+    def lock(self, ids: dict[str, int]) -> str | None:
+        """Jobs with the same lock run one at a time."""
+        return f"{self.name} {json.dumps(ids, sort_keys=True)}" if self.exclusive else None
 
 
 TASKS: dict[str, Task] = {}

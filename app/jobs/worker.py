@@ -13,7 +13,6 @@ import psycopg
 from procrastinate.jobs import Job
 from psycopg.sql import SQL, Identifier
 
-from app.jobs.queue import lock_name
 from app.jobs.running import Children, Failure, in_a_thread, usable_cores
 from app.jobs.tasks import HEAVY_QUEUE, LIGHT_QUEUE, Context, Task
 from app.store.database import Database
@@ -170,7 +169,7 @@ class _Worker:
 
         retry = _Retry(task.attempts, self.pace.first_retry)
         registered: Any = app.task(
-            name=task.name, queue=task.queue, pass_context=True, retry=retry, lock=lock_name(task, {})
+            name=task.name, queue=task.queue, pass_context=True, retry=retry, lock=task.lock({})
         )(run)
         if task.cron:
             app.periodic(cron=task.cron)(registered)

@@ -1,1 +1,1 @@
-"""The application, its settings, and running it."""
+"""The application, its log, and running it."""

@@ -31,7 +31,8 @@ def run_server(
     _prepare_process()
     app = create_app(context.database, context.settings, context.data_dir, is_demo=is_demo)
     config = uvicorn.Config(
-        RequestLog(app),
+        # In the demo's terminal, a line for each request would scroll the sign-ins away.
+        app if is_demo else RequestLog(app),
         log_config=None,
         access_log=False,
         server_header=False,
@@ -68,7 +69,9 @@ def _listen(host: str, port: int) -> socket.socket:
         )
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
-        raise LookoutError(f"Cannot listen on {host}, port {port}: {reason}.") from None
+        raise LookoutError(
+            f"Cannot listen on {host}, port {port}: {reason}. Try another --port or --host."
+        ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 

@@ -28,6 +28,14 @@ _MAX_SOCKET_PATH = 103  # On macOS; Linux allows 107.
 logger = logging.getLogger(__name__)
 
 
+def has_database(data_dir: Path) -> bool:
+    return _cluster_in(data_dir).folder.is_dir()
+
+
+def _cluster_in(data_dir: Path) -> Cluster:
+    return Cluster(data_dir.expanduser().resolve() / "postgres")
+
+
 @contextmanager
 def embedded_postgres(data_dir: Path) -> Iterator[URL]:
     """The superuser's address of the database in `data_dir`, which is made and started if need be.
@@ -36,7 +44,7 @@ def embedded_postgres(data_dir: Path) -> Iterator[URL]:
     """
     with ExitStack() as stack:
         try:
-            cluster = Cluster(data_dir.expanduser().resolve() / "postgres")
+            cluster = _cluster_in(data_dir)
             cluster.home.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             cluster.home.mkdir(mode=0o700, exist_ok=True)
             host = stack.enter_context(_socket_folder(cluster))

@@ -3,7 +3,7 @@ from contextlib import nullcontext
 import pytest
 from typer.testing import CliRunner
 
-from app.cli import user
+from app.cli import database, user
 from app.trials.schedules.firing import fire_due
 from tests.support.browsers import CLOSED, Browser, audited, shown_secret
 from tests.support.cast import SLUG, email_of
@@ -113,7 +113,7 @@ def test_a_refusal_changes_nothing(world, action, who, status):
 
 
 def test_the_operator_appoints_a_statistician_when_the_only_one_is_gone(world, monkeypatch):
-    monkeypatch.setattr(user, "open_database", lambda *_: nullcontext(world.database))
+    monkeypatch.setattr(database, "open_context", lambda _: nullcontext(world.app.state.context))
 
     def appoint(who, slug=SLUG):
         return CliRunner().invoke(

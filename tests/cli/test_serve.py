@@ -1,6 +1,7 @@
 """The commands as an operator runs them, on an embedded Postgres of their own."""
 
 import json
+import shlex
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,8 @@ def test_serve_and_the_user_commands_share_a_folder(tmp_path):
     ):
         try:
             address = server.stdout.readline().split()[-1]
+            assert "no accounts" in server.stdout.readline()
+            assert shlex.split(server.stdout.readline())[-2:] == folder
             link = lookout("user", "add", "statistician@example.org", "--creates-trials").stdout.strip()
             assert link.startswith(f"{address}/invitations/")
             [token] = lookout("user", "token", "statistician@example.org").stdout.split()

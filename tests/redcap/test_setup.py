@@ -3,7 +3,7 @@ from html import unescape
 import pytest
 
 from app.errors import InvalidInputError
-from app.server.settings import read_settings
+from app.settings import read_settings
 from tests.support.redcap import TOKEN, field, running_redcap
 
 

@@ -8,7 +8,7 @@ from aiosmtpd.smtp import AuthResult
 
 from app.errors import InvalidInputError
 from app.jobs.mail import send_mail
-from app.server.settings import read_settings
+from app.settings import read_settings
 from tests.support.cast import MEMBERS, email_of
 from tests.support.jobs import run_jobs
 from tests.support.mail import SITE, mailing

@@ -12,7 +12,7 @@ from app.access.credentials import digest
 from app.access.tokens import actor_of_token
 from app.access.trial import find_trial
 from app.server.factory import create_app
-from app.server.settings import Settings
+from app.settings import Settings
 from app.store.database import connect
 from app.web.cookies import SESSION_COOKIE
 from app.web.csrf import CSRF_COOKIE, CSRF_FIELD, token_for_cookie

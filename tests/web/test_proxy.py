@@ -2,8 +2,7 @@ import pytest
 
 from app.errors import InvalidInputError
 from app.server.factory import create_app
-from app.server.settings import read_settings
-from app.settings import Settings
+from app.settings import Settings, read_settings
 from tests.support.browsers import Browser, audited
 from tests.support.cast import PASSWORD, email_of
 
