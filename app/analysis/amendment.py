@@ -99,15 +99,15 @@ def _alpha_problems(old: Rule, new: Rule, last: LookResult) -> _Problems:
 
 
 def _clocked_problems(old: Clocked, new: Clocked, released: Sequence[LookResult]) -> _Problems:
-    last = released[-1]
     if isinstance(old, Classical):
         for field in _SHAPE:
             if _differs(old, new, field):
                 yield field, "cannot change: this rule's bounds were drawn together, before the first look"
     if any(_differs(old, new, field) for field in _CLOCK):
         field = next(field for field in reversed(_CLOCK) if getattr(new, field))
-        if new.fraction(last.cutoff, last.events, last.variance) >= 1:
-            yield field, f"was reached at look {last.number}; to end early, flag the next look as final"
+        # Any look, because corrections can take events away and V can fall.
+        if ended := [look for look in released if new.fraction(look.cutoff, look.events, look.variance) >= 1]:
+            yield field, f"was reached at look {ended[0].number}; to end early, flag the next look as final"
         tested = next((look for look in released if look.has_bounds), None)
         if tested and new.start_date and new.start_date >= tested.cutoff:
             yield "start_date", f"must be before the cut-off of look {tested.number}"

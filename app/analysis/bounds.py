@@ -130,10 +130,12 @@ def _harm(harm: Harm, look: LookResult, history: History) -> float:
 def _futility(rule: Clocked, look: LookResult, history: History, drift: float) -> float:
     futility, information = rule.futility, history.informations[-1]
     assert futility
-    log_due = _log_due(futility, futility.beta, look, history.beta_spent)
     per_information = drift * math.sqrt((look.information_fraction or 0) / information)
+    earlier = history.bounds(partial(stopping_bounds, rule))
+    # Unlike alpha, what a bound costs in beta depends on the effect, which an amendment may have changed.
+    spent = float(lower_exits(earlier, per_information).sum())
     return futility_bound(
-        history.bounds(partial(stopping_bounds, rule)), information, log_due, per_information
+        earlier, information, _log_due(futility, futility.beta, look, spent), per_information
     )
 
 

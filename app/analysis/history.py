@@ -61,10 +61,6 @@ class History:
         return max((look.harm_alpha_spent or 0.0 for look in self.counted), default=0.0)
 
     @property
-    def beta_spent(self) -> float:
-        return max((look.beta_spent or 0.0 for look in self.counted), default=0.0)
-
-    @property
     def place(self) -> int:
         """The new look's, among those with bounds."""
         return len(self.counted) + 1

@@ -32,8 +32,7 @@ def stopping_look(plan: Plan, looks: Sequence[LookResult]) -> LookResult | None:
     return first
 
 
-def compute_overrun(plan: Plan, records: Records, cutoff: date, looks: Sequence[PastLook]) -> OverrunResult:
-    """Whitehead's deletion method: analyse as if the stopping look had been put off until this cut-off."""
+def required_stopping_look(plan: Plan, looks: Sequence[PastLook]) -> LookResult:
     stopped = stopping_look(plan, [look.result for look in looks])
     if stopped is None:
         state = (
@@ -42,6 +41,12 @@ def compute_overrun(plan: Plan, records: Records, cutoff: date, looks: Sequence[
             else "no look has been released"
         )
         raise ConflictError(f"An overrun analysis follows a look at which the trial could stop, but {state}.")
+    return stopped
+
+
+def compute_overrun(plan: Plan, records: Records, cutoff: date, looks: Sequence[PastLook]) -> OverrunResult:
+    """Whitehead's deletion method: analyse as if the stopping look had been put off until this cut-off."""
+    stopped = required_stopping_look(plan, looks)
     if cutoff < stopped.cutoff:
         raise InvalidInputError(
             f"The overrun's cut-off, {cutoff}, is before that of the stopping look "

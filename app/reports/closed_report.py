@@ -65,11 +65,12 @@ def closed_report(looks: Sequence[FrozenLook]) -> ClosedReport:
     previous_cutoffs = [None, *(result.cutoff for result in results[:-1])]
     drawn = [_from_records(look, since) for look, since in zip(looks, previous_cutoffs, strict=True)]
     path = [point for part in drawn for point in part.path]
+    clocked = on_the_clock(plan, results)
     return ClosedReport(
         standing=standing(plan, results),
-        boundaries=boundary_figures(plan, on_the_clock(plan, results), path, drawn[-1].start),
+        boundaries=boundary_figures(plan, clocked, path, drawn[-1].start),
         effect=effect_report(plan, results[-1]),
-        table=look_columns(results),
+        table=look_columns(clocked),
         curves=drawn[-1].curves,
         weights=weights_report(plan, results[-1]),
         covariates=_covariates(looks[-1]),

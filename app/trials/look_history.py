@@ -8,10 +8,12 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.analysis.look import PastLook
+from app.analysis.plan import Plan, parse_plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.store.closed_tables import Look, LookDecision, Overrun
 from app.store.frozen import Patients, thaw, thaw_patients
+from app.store.tables import PlanVersion
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ def patients_loader(session: Session, look: Look) -> Callable[[], Patients]:
     """Likewise for the subjects, the adverse events and the names of the covariates that were open."""
     query = select(Look.frozen_patients, Look.patients_digest).where(Look.id == look.id)
     return cache(lambda: thaw_patients(*session.execute(query).one()))
+
+
+def plan_of(session: Session, look: Look) -> Plan:
+    return parse_plan(session.get_one(PlanVersion, (look.trial_id, look.plan_version)).plan)
 
 
 def past_looks(session: Session, history: LookHistory) -> list[PastLook]:

@@ -10,12 +10,12 @@ from app.access.actors import Actor, person
 from app.access.audit import Action, audit
 from app.access.rights import Right
 from app.access.trial import Trial, lock_trial, require
-from app.analysis.overrun import OverrunResult, compute_overrun
+from app.analysis.overrun import OverrunResult, compute_overrun, required_stopping_look
 from app.store import clock
 from app.store.closed_tables import Overrun
 from app.store.frozen import freeze
 from app.store.read_records import current_records
-from app.trials.look_history import look_history, past_looks, shown_result
+from app.trials.look_history import look_history, past_looks, plan_of, shown_result
 from app.trials.looks import data_warnings, refuse_future
 
 
@@ -28,12 +28,13 @@ class ClosedOverrun(OverrunResult):
 
 
 def request_overrun(session: Session, actor: Actor, trial: Trial, cutoff: date) -> ClosedOverrun:
-    """Freeze the trial's records and analyse them in the stopping look's place. There is no draft."""
+    """Freeze the trial's records and analyse them in the stopping look's place, under its plan."""
     trial = lock_trial(session, actor, trial, Right.ANALYSE_OVERRUN)
     refuse_future(cutoff)
     history, records = look_history(session, trial.id), current_records(session, trial.id)
-    analysis = compute_overrun(trial.plan, records, cutoff, past_looks(session, history))
-    stopped, _ = history.released[analysis.stopping_look - 1]
+    looks = past_looks(session, history)
+    stopped, _ = history.released[required_stopping_look(trial.plan, looks).number - 1]
+    analysis = compute_overrun(plan_of(session, stopped), records, cutoff, looks)
     frozen_records, digest = freeze(records)
     overrun = Overrun(
         trial_id=trial.id,
@@ -41,7 +42,7 @@ def request_overrun(session: Session, actor: Actor, trial: Trial, cutoff: date) 
         stopping_look_id=stopped.id,
         method=analysis.method,
         cutoff=cutoff,
-        plan_version=trial.plan_version,
+        plan_version=stopped.plan_version,
         software_version=__version__,
         frozen_records=frozen_records,
         digest=digest,

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from app.analysis.amendment import AmendmentError, check_amendment
+from app.analysis.bounds import design_drift
 from app.analysis.look import PastLook, compute_look
 from app.analysis.outlook import looks_ahead
 from tests.analysis.test_rules import ONE_A_DAY
@@ -83,10 +84,31 @@ def test_nothing_is_due_until_the_new_clock_overtakes_what_was_spent():
     first, passed_over, third = held((rule, 60), (longer, 100, 160), final=False)
     assert not passed_over.has_bounds and passed_over.alpha_spent == first.alpha_spent
     share = math.log1p((math.e - 1) * 0.8)
-    spent = third.alpha_spent, third.harm_alpha_spent, third.beta_spent
-    assert spent == pytest.approx((0.025 * share, 0.1 * share, 0.2 * share))
+    assert (third.alpha_spent, third.harm_alpha_spent) == pytest.approx((0.025 * share, 0.1 * share))
     [last] = looks_ahead(make_plan(longer), [first, passed_over])[-1:]
     assert last.variance == pytest.approx(first.variance * 200 / 60)
+
+
+def test_beta_is_spent_under_the_effect_that_the_amended_plan_is_designed_for():
+    rule = POCOCK | FUTILITY | {"correlation": "events"}
+    longer = rule | {"max_events": 150}
+    looks = held((rule, 30), (longer, 90, 120), final=False)
+    fractions = np.array([30, 90, 120]) / 150
+    steps = np.random.default_rng(8).normal(size=(PATHS, 3)) * np.sqrt(np.diff(fractions, prepend=0))
+    z = (steps.cumsum(axis=1) + design_drift(make_plan(longer).boundary) * fractions) / np.sqrt(fractions)
+    going, futile = np.ones(PATHS, bool), np.zeros(PATHS, bool)
+    for look, now in zip(looks, z.T, strict=True):
+        _, futility, upper = look.limits
+        futile, going = futile | going & (now <= futility), going & (futility < now) & (now < upper)
+    assert looks[-1].beta_spent == pytest.approx(0.2 * math.log1p((math.e - 1) * 0.8))
+    assert_rate(futile, looks[-1].beta_spent)
+
+
+def test_a_clock_that_any_released_look_has_passed_is_refused():
+    first, second = held((POCOCK, 30, 60), final=False)
+    corrected = second.model_copy(update={"events": 20})
+    with pytest.raises(AmendmentError, match="reached at look 1"):
+        check_amendment(make_plan(POCOCK), make_plan(POCOCK | {"max_events": 25}), [first, corrected])
 
 
 def test_a_repeated_p_value_needs_one_spending_function_throughout():

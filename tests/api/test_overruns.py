@@ -1,6 +1,7 @@
 import pytest
 
 from app.store.frozen import thaw
+from tests.support.cast import PLAN
 from tests.support.world import CGD, TRIAL, record
 
 OVERRUNS = f"{TRIAL}/overruns"
@@ -40,6 +41,15 @@ def test_an_overrun_is_frozen_and_audited_and_changes_no_look(stopped):
         ("overruns_read",),
     ]
     assert stopped.draft("1989-10-01")["number"] == 3
+
+
+def test_an_overrun_is_analysed_under_the_stopping_looks_plan(stopped):
+    before = request(stopped).raise_for_status().json()
+    amended = PLAN | {"boundary": PLAN["boundary"] | {"alpha": 0.04}}
+    change = {"plan": amended, "reason": "A stricter level"}
+    stopped.api("statistician", "POST", f"{TRIAL}/plans", json=change).raise_for_status()
+    after = request(stopped).raise_for_status().json()
+    assert (after["plan_version"], after["result"]) == (1, before["result"])
 
 
 def test_the_blinded_cannot_tell_that_there_is_one(stopped):
