@@ -49,10 +49,11 @@ def lock_own_account(session: Session, actor: Person) -> Account:
 def change_password(
     session: Session, actor: Person, current_password: str, new_password: str, *, keep_session: str = ""
 ) -> None:
-    """Also ends the person's browser sessions, but for the one whose token is `keep_session`."""
+    """Also ends all that the old one gave: tokens, and sessions but for the one named by `keep_session`."""
     account = confirm_password(session, actor, current_password, "current_password")
     account.password_hash = hash_password(new_password)
     end_sessions(session, account.id, but=keep_session)
+    _revoke_own_tokens(session, account)
     audit(session, actor, Action.PASSWORD_CHANGED)
 
 
@@ -81,4 +82,8 @@ def forget_password(session: Session, account: Account) -> None:
     account.password_hash = account.totp_secret = None
     account.recovery_digests = []
     end_sessions(session, account.id)
+    _revoke_own_tokens(session, account)
+
+
+def _revoke_own_tokens(session: Session, account: Account) -> None:
     session.execute(delete(ApiToken).where(ApiToken.account_id == account.id, ~ApiToken.from_operator))

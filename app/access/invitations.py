@@ -39,8 +39,9 @@ def invitation_link(base_url: str, token: str) -> str:
 def add_account(session: Session, email: str, *, creates_trials: bool = False, admin: bool = False) -> str:
     """The operator adds an account, or lets its owner choose a new password. Gives the link's token."""
     account = find_or_create_account(session, email)
-    if not account.vouched_for:
-        forget_password(session, account)  # It may have been chosen by whoever invited this address.
+    if account.disabled or not account.vouched_for:
+        # It may have been stolen, or chosen by whoever invited this address.
+        forget_password(session, account)
     account.vouched_for = True
     was_disabled, account.disabled = account.disabled, False
     account.creates_trials |= creates_trials

@@ -38,7 +38,7 @@ def appoint(
     reason: Annotated[str, typer.Option(help="Why; it goes in the trial's audit trail.")],
     data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
-    """Make someone a trial's statistician, when it has none left. Prints their invitation link."""
+    """Make someone a trial's statistician, as when its only one is gone. Prints their invitation link."""
     from app.trials.members import appoint_statistician
 
     _print_link(data_dir, lambda session: appoint_statistician(session, email, trial, reason))

@@ -11,17 +11,17 @@ from app.access.audit import Action, audit
 from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.trial import Trial, require
-from app.analysis.plan import Plan, parse_plan
+from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.reports.meeting_sections import Commentary, Minutes
 from app.store.chain import Head, head_of
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
-from app.store.tables import Account, PlanVersion
+from app.store.tables import Account
 from app.trials.checks import Check
 from app.trials.commentary import latest_commentary
-from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
+from app.trials.look_history import look_history, patients_loader, plan_of, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
 from app.trials.plan_history import PlanRevision, plan_history
 from app.trials.signatures import signed_minutes
@@ -79,6 +79,8 @@ class ClosedView:
 def closed_view(session: Session, actor: Actor, trial: Trial) -> ClosedView:
     view = _visible(session, actor, trial)
     audit(session, actor, Action.CLOSED_VIEW_READ, trial.id, looks=[look.id for look in view.looks])
+    if view.discarded and not view.looks:
+        audit(session, actor, Action.CLOSED_REASONS_READ, trial.id)
     if view.overruns:
         audit(session, actor, Action.OVERRUNS_READ, trial.id, overruns=[one.number for one in view.overruns])
     return view
@@ -109,7 +111,7 @@ def _closed(session: Session, look: Look, released_at: datetime | None) -> Close
     return ClosedLook(
         id=look.id,
         result=shown_result(look),
-        plan=parse_plan(session.get_one(PlanVersion, (look.trial_id, look.plan_version)).plan),
+        plan=plan_of(session, look),
         plan_version=look.plan_version,
         software_version=look.software_version,
         digest=look.digest,

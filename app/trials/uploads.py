@@ -106,6 +106,7 @@ def store_file(
         "SELECT drop_box.keep_pending_file(%s, %s::json)",
         [batch_id, json.dumps(used.mapping.model_dump(mode="json", exclude_defaults=True))],
     )
+    audit(session, actor, Action.FILE_STORED, trial.id, batch=batch_id, digest=digest)
     if keep:
         keep_mapping(session, actor, trial, layout_of(proposal), used)
     return effect

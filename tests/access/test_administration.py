@@ -3,6 +3,7 @@ from contextlib import nullcontext
 import pytest
 from typer.testing import CliRunner
 
+from app.access.invitations import add_account
 from app.cli import database, user
 from app.trials.schedules.firing import fire_due
 from tests.support.browsers import CLOSED, Browser, audited, shown_secret
@@ -47,6 +48,21 @@ def test_a_link_kept_until_the_trial_has_invited_its_owner_opens_nothing(world):
     kept = shown_secret(administer(world, "/reset", "chair"))
     assert Browser(world.app).accept(name(world, "chair", "chair")).status_code == 422
     assert trials_of(world, follow(world, kept, ADMINS_OWN)[1]) == []
+
+
+def test_an_administrators_token_dies_when_the_owner_changes_the_password_handed_to_them(world):
+    browser, token = follow(world, shown_secret(administer(world, "/reset", "chair")), ADMINS_OWN)
+    own = "the chair's own password"
+    browser.submit("/account/password", current_password=ADMINS_OWN, password=own, again=own)
+    browser.accept(name(world, "chair", "chair"), own).raise_for_status()
+    assert world.api(token, "GET", TRIAL).status_code == 401
+
+
+def test_the_operators_link_to_a_disabled_account_does_not_revive_its_password(world):
+    administer(world, "/disable", "chair")
+    with world.database.transaction() as session:
+        add_account(session, email_of("chair"))
+    assert Browser(world.app).sign_in("chair").status_code == 401
 
 
 def test_a_statistician_cannot_claim_an_account_that_was_reset(world):

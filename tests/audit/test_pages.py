@@ -14,6 +14,7 @@ from app.store.chain import link_hash, parse_head
 from app.store.tables import Table
 from app.trials.archive import TABLES
 from app.trials.audit.verify import verify
+from app.trials.looks import discard_look
 from app.trials.schedules.firing import fire_due
 from tests.support.calls import AMENDMENT, FIRST_CUTOFF, SECOND_CUTOFF
 from tests.support.cast import PLAN
@@ -60,6 +61,17 @@ def test_the_trail_says_who_has_seen_unblinded_data_and_keeps_a_drafts_content(w
     assert "slug: other" not in read(world, "chair", "/audit", show="all")
     for bad in ({"since": "soon"}, {"show": "nothing"}, {"who": "a\0"}):
         assert world.page("chair", "GET", f"{PAGES}/audit", params=bad).status_code == 422
+
+
+def test_reading_why_a_draft_was_discarded_counts_as_seeing_closed_data(world):
+    world.send(CGD)
+    world.draft(FIRST_CUTOFF)
+    with world.acting("statistician") as arguments:
+        discard_look(*arguments, 1, "Placebo was far worse")
+    assert "far worse" in read(world, "member", "/closed")
+    assert "far worse" in read(world, "chair", "/audit", show="all")
+    seen = [row["who"] for row in trail(world, "statistician") if row["action"] == "closed_reasons_read"]
+    assert seen == ["member@example.org", "chair@example.org"]
 
 
 def test_a_subjects_history_has_senders_and_replaced_values_and_arms_only_for_the_statistician(world):

@@ -27,6 +27,7 @@ EDITS = {
     "UPDATE plan_version SET plan = replace(plan::text, '0.05', '0.1')::json": "plan version 1 have",
     "UPDATE recommendation SET letter = 'Stop.'": "signed recommendation 1 have been changed",
     "UPDATE closed.original_file SET body = 'x'": "not the one that was uploaded",
+    "DELETE FROM closed.original_file": "has been removed",
     f"UPDATE closed.audit_entry SET actor_name = 'x' WHERE id = {RELEASE}": "has been changed",
     f"DELETE FROM closed.audit_entry WHERE id = {RELEASE}": "has been removed",
     f"DELETE FROM closed.audit_link WHERE entry_id = {RELEASE}": "is not in the chain",
@@ -85,7 +86,7 @@ def test_rounding_is_not_a_difference(staged):
         return LookResult.model_validate(stored | {name: stored[name] * factor for name in ("z", "upper")})
 
     assert differing_fields(scaled(1), scaled(1 + 1e-12)) == []
-    assert differing_fields(scaled(1), scaled(1.0001)) == ["z", "upper"]
+    assert differing_fields(scaled(1), scaled(1.0001)) == ["z", "what follows from the statistic"]
 
 
 def test_concurrent_writers_leave_whole_chains_and_an_open_request_holds_up_nobody(world):

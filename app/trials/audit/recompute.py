@@ -10,14 +10,12 @@ from sqlalchemy.orm import Session
 
 from app import __version__
 from app.analysis.look import PastLook, compute_look
-from app.analysis.plan import parse_plan
 from app.analysis.result import LookResult
 from app.errors import LookoutError
 from app.store.closed_tables import Look, Overrun
 from app.store.frozen import FrozenDataError, thaw, thaw_open_data, thaw_patients
 from app.store.open_report_tables import OpenReportRow
-from app.store.tables import PlanVersion
-from app.trials.look_history import look_history, records_loader
+from app.trials.look_history import look_history, plan_of, records_loader
 
 # Sums over patients differ between machines by rounding only. The rest come from integrals and root finding.
 _SUMS = ("score", "variance", "z", "information_fraction")
@@ -29,7 +27,7 @@ _FROZEN = (
     ("the frozen records of look", Look.number, Look.frozen_records, Look.digest, thaw),
     ("the frozen patients of look", Look.number, Look.frozen_patients, Look.patients_digest, thaw_patients),
     ("the frozen open data of look", Look.number, Look.frozen_open, Look.open_digest, thaw_open_data),
-    ("the frozen records of overrun", Overrun.number, Overrun.frozen_records, Overrun.digest, thaw),
+    ("the frozen records of closed analysis", Overrun.number, Overrun.frozen_records, Overrun.digest, thaw),
     ("the data of open report", OpenReportRow.id, OpenReportRow.frozen, OpenReportRow.digest, thaw_open_data),
 )
 
@@ -47,7 +45,7 @@ def look_faults(session: Session, trial_id: int) -> Iterator[str]:
         records = records_loader(session, look)
         try:
             stored = LookResult.model_validate(look.result)
-            plan = parse_plan(session.get_one(PlanVersion, (trial_id, look.plan_version)).plan)
+            plan = plan_of(session, look)
             again = compute_look(plan, records(), look.cutoff, final=look.flagged_final, earlier=earlier)
         except (*_DAMAGED, LookoutError, ValueError):
             yield f"look {look.number} cannot be recomputed, so later looks were not tried"
@@ -60,15 +58,16 @@ def look_faults(session: Session, trial_id: int) -> Iterator[str]:
 
 
 def differing_fields(stored: LookResult, again: LookResult) -> list[str]:
-    """Names only: the operator may be blinded, and the output may be logged."""
+    """The operator may be blinded, and that a look has `adjusted`, say, tells that it crossed."""
     first, second = (look.model_dump(mode="json", exclude=_WORDS) for look in (stored, again))
-    return [
-        name
+    names = (
+        name if name in _SUMS else "what follows from the statistic"
         for name in first | second
         if not _agree(
             first.get(name), second.get(name), _SUM_TOLERANCE if name in _SUMS else _SOLVED_TOLERANCE
         )
-    ]
+    )
+    return list(dict.fromkeys(names))
 
 
 def _agree(first: object, second: object, tolerance: float) -> bool:

@@ -19,7 +19,13 @@ from app.reports.document import Table
 from app.reports.look_table import Column
 from app.store.chain import Head, head_of
 from app.store.closed_tables import AuditEntry, AuditLink
-from app.trials.audit.words import BY_ARM, DETAILS_FOR_THE_COMMITTEE, UNBLINDING, in_words
+from app.trials.audit.words import (
+    BY_ARM,
+    DETAILS_FOR_THE_COMMITTEE,
+    UNBLINDING,
+    WITH_CLOSED_REASONS,
+    in_words,
+)
 from app.trials.look_history import look_history
 
 PAGE_SIZE = 100
@@ -83,6 +89,7 @@ def read_trail(session: Session, actor: Actor, trial: Trial, filters: Filters, b
     done = select(AuditEntry.actor_name, AuditEntry.action).filter_by(trial_id=trial.id).distinct()
     pairs = session.execute(done).all()
     audit(session, actor, Action.TRAIL_READ, trial.id)
+    _audit_reasons(session, actor, trial, entries[:PAGE_SIZE])
     return Trail(
         readers=readers(session, trial.id),
         actors=sorted({name for name, _ in pairs}),
@@ -97,6 +104,7 @@ def trail_as_csv(session: Session, actor: Actor, trial: Trial, filters: Filters)
     require(actor, trial, Right.READ_CLOSED)
     entries = _entries(session, trial, _conditions(filters))[::-1]
     audit(session, actor, Action.TRAIL_EXPORTED, trial.id, entries=len(entries))
+    _audit_reasons(session, actor, trial, entries)
     cells = {
         "entry": [str(entry.position) for entry in entries],
         "at": [entry.at.astimezone(UTC).isoformat(timespec="seconds") for entry in entries],
@@ -121,6 +129,11 @@ def readers(session: Session, trial_id: int, before_entry_id: int | None = None)
         .order_by(func.min(at), AuditEntry.actor_name)
     )
     return [Reader(*row) for row in session.execute(query)]
+
+
+def _audit_reasons(session: Session, actor: Actor, trial: Trial, shown: list[Entry]) -> None:
+    if any(entry.details and entry.action in WITH_CLOSED_REASONS for entry in shown):
+        audit(session, actor, Action.CLOSED_REASONS_READ, trial.id)
 
 
 def _is_among(actions: Collection[Action]) -> ColumnElement[bool]:

@@ -20,7 +20,8 @@ _SEALED = {
     "plan": "the rows of plan version {}",
     "look": "the rows of {}",
     "decision": "the rows of the release or discard of {}",
-    "overrun": "the rows of overrun analysis {}",
+    # Not by its name, which would say that the trial could stop.
+    "overrun": "the rows of closed analysis {}",
     "signature": "the rows of signed recommendation {}",
 }
 # A trial's id, or ACCOUNTS, and what is wrong there.
@@ -107,12 +108,16 @@ def _seal_faults(session: Session) -> Iterator[_Fault]:
 
 
 def _file_faults(session: Session) -> Iterator[_Fault]:
-    uploads = select(AuditEntry.trial_id, AuditEntry.details).filter_by(action=Action.FILE_UPLOADED)
-    uploaded = {(trial_id, details.get("digest")) for trial_id, details in session.execute(uploads)}
+    uploads = select(AuditEntry.trial_id, AuditEntry.details).filter_by(action=Action.FILE_STORED)
+    uploaded = {
+        (trial_id, file.get("batch")): file.get("digest") for trial_id, file in session.execute(uploads)
+    }
     digests = select(Batch.trial_id, Batch.id, func.encode(func.sha256(OriginalFile.body), "hex"))
     for trial_id, batch_id, digest in session.execute(digests.join_from(OriginalFile, Batch)):
-        if (trial_id, digest) not in uploaded:
+        if uploaded.pop((trial_id, batch_id), None) != digest:
             yield trial_id, f"the file of batch {batch_id} is not the one that was uploaded"
+    for trial_id, batch_id in uploaded:
+        yield trial_id or ACCOUNTS, f"the file of batch {batch_id} has been removed"
 
 
 def _lock_faults(session: Session) -> Iterator[_Fault]:

@@ -21,6 +21,15 @@ UNBLINDING = {
     Action.FEED_FAILURES_READ: "Read the feeds' failures",
     Action.ALLOCATION_CORRECTED: "Corrected an allocation",
     Action.SUBJECT_ARMS_READ: "Read a subject's history, with arms",
+    Action.CLOSED_REASONS_READ: "Read closed reasons, which may tell of arms or results",
+}
+# Their details hold an arm, or a reason that an unblinded person wrote.
+WITH_CLOSED_REASONS = {
+    Action.LOOK_DISCARDED,
+    Action.ALLOCATION_CORRECTED,
+    Action.PLAN_AMENDED,
+    Action.TRIAL_LOCKED,
+    Action.TRIAL_UNLOCKED,
 }
 # Those of them that compare the arms' outcomes, or hold all that it takes to.
 BY_ARM = {
