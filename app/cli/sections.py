@@ -10,8 +10,9 @@ from app.analysis.result import LookResult
 from app.cli.terminal import plain_console, text_table
 from app.reports.covariate_report import covariate_report
 from app.reports.details_report import details_report
+from app.reports.document import Column
 from app.reports.effect_report import effect_report
-from app.reports.look_table import Column, look_columns
+from app.reports.look_table import look_columns
 from app.reports.overrun_report import overrun_report
 from app.reports.plan_words import plan_in_words
 from app.reports.standing import standing

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Form, Request, Response
 from app.access import sessions, tokens
 from app.access.accounts import change_password
 from app.access.second_factor import recovery_codes_left
-from app.access.text import FieldError
-from app.pages.forms import Text
-from app.pages.render import Attempt, page, redirect
+from app.pages.attempt import Attempt
+from app.pages.forms import Text, check_typed_twice
+from app.pages.render import page, redirect
 from app.web.cookies import Visitor, session_token
 from app.web.problems import Problem
 from app.web.transaction import Transaction
@@ -32,8 +32,7 @@ def set_password(
     again: Text = "",
 ) -> Response:
     with Attempt(session) as attempt:
-        if again != password:
-            raise FieldError("password", "was not typed the same way twice")
+        check_typed_twice(password, again)
         change_password(session, visitor, current_password, password, keep_session=session_token(request))
         done = "Your password is changed, and other browsers are signed out."
         return _page(request, session, visitor, done=done)

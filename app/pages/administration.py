@@ -6,8 +6,9 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access import administration
 from app.access.invitations import invitation_link
+from app.pages.attempt import Attempt
 from app.pages.forms import Text
-from app.pages.render import Attempt, page
+from app.pages.render import page
 from app.web.cookies import Visitor
 from app.web.problems import Problem
 from app.web.site import base_url

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Depends, Form, Query, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Text, typed_date
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.trials.archive import export_trial
 from app.trials.audit.subject_history import subject_history
 from app.trials.audit.trail import SHOWN, Filters, read_trail, trail_as_csv

@@ -1,23 +1,20 @@
 """Setting up an authenticator app, and giving its code after the password."""
 
-from typing import Annotated
-
 import segno
-from fastapi import APIRouter, Form, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from app.access import second_factor
 from app.access.accounts import end_sessions
 from app.access.actors import Person
 from app.access.sessions import raise_session
-from app.pages.forms import Text, own_page, typed_code
-from app.pages.render import Attempt, page, redirect
+from app.pages.attempt import Attempt
+from app.pages.forms import Text, Wanted, WantedField, own_page, typed_code
+from app.pages.render import page, redirect
 from app.web.cookies import PasswordHolder, session_token, set_session_cookie
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
 router = APIRouter()
-Wanted = Annotated[str, Query(alias="next")]
-WantedField = Annotated[str, Form(alias="next")]
 
 
 @router.get("/sign-in/code")

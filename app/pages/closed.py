@@ -6,8 +6,9 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Text
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.trials.closed_documents import closed_document, closed_pdf, download_document, patients_with_term
 from app.trials.closed_view import closed_view
 from app.trials.looks import discard_look, release_look

@@ -6,9 +6,10 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.data import data_response
 from app.pages.forms import Text
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.trials.covariates import UnconfirmedError, close_covariate, open_covariate
 from app.web.cookies import Visitor, visitor_may
 from app.web.transaction import Transaction

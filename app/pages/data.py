@@ -1,7 +1,6 @@
 """The Data page: what is held, retractions, conflicting allocations and the original files."""
 
 from typing import Annotated
-from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 
@@ -9,14 +8,16 @@ from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.errors import InvalidInputError
+from app.pages.attempt import Attempt
 from app.pages.forms import Text
-from app.pages.render import Attempt, page
+from app.pages.render import page
 from app.trials.allocations import correct_allocation, data_summary
 from app.trials.covariates import list_covariates
 from app.trials.originals import latest_files, latest_retractions, original_file
 from app.trials.retractions import retract
 from app.trials.uploads import pending_name
 from app.web.cookies import Visitor, visitor_may
+from app.web.downloads import original_download
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
@@ -36,9 +37,7 @@ def download(
     trial: Annotated[Trial, visitor_may(Right.READ_FILES)],
     batch_id: int,
 ) -> Response:
-    name, body = original_file(session, visitor, trial, batch_id)
-    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
-    return Response(body, 200, {"Content-Disposition": disposition}, "application/octet-stream")
+    return original_download(*original_file(session, visitor, trial, batch_id))
 
 
 @router.post("/data/retractions")
@@ -52,7 +51,7 @@ def retract_one(
     event_id: Text = "",
     reason: Text = "",
 ) -> Response:
-    done, subject = None, subject.strip()
+    subject = subject.strip()
     which = {"endpoint": endpoint.strip() or None, "event_id": event_id.strip() or None}
     with Attempt(session) as attempt:
         try:
@@ -61,7 +60,8 @@ def retract_one(
             raise InvalidInputError(str(error)) from None
         what = "adverse event" if which["event_id"] else "record"
         done = f"That {what} of subject {subject} is retracted. Sending it again restores it."
-    return data_response(request, session, visitor, trial, attempt.problem, done)
+        return data_response(request, session, visitor, trial, done=done)
+    return data_response(request, session, visitor, trial, attempt.problem)
 
 
 @router.post("/data/corrections")
@@ -74,11 +74,11 @@ def settle_allocation(
     arm: Text = "",
     reason: Text = "",
 ) -> Response:
-    done = None
     with Attempt(session) as attempt:
         correct_allocation(session, visitor, trial, subject.strip(), arm, reason)
         done = f"Subject {subject} is on {arm}. Released looks keep the arm that they used."
-    return data_response(request, session, visitor, trial, attempt.problem, done)
+        return data_response(request, session, visitor, trial, done=done)
+    return data_response(request, session, visitor, trial, attempt.problem)
 
 
 def data_response(

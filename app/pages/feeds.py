@@ -6,8 +6,9 @@ from fastapi import APIRouter, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Text
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.trials.feeds import NewFeed, create_feed, list_feeds, revoke_feed
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
@@ -27,10 +28,9 @@ def feeds(request: Request, session: Transaction, visitor: Visitor, trial: Manag
 def add_feed(
     request: Request, session: Transaction, visitor: Visitor, trial: ManagedTrial, name: Text = ""
 ) -> Response:
-    new = None
     with Attempt(session) as attempt:
-        new = create_feed(session, visitor, trial, name)
-    return _page(request, session, visitor, trial, attempt.problem, new)
+        return _page(request, session, visitor, trial, new=create_feed(session, visitor, trial, name))
+    return _page(request, session, visitor, trial, attempt.problem)
 
 
 @router.post("/{feed_id}/revoke")

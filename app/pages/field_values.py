@@ -25,7 +25,7 @@ def values_of(fields: Sequence[PlanField], form: Mapping[str, str]) -> dict[str,
             for parent in parents:
                 part = part.setdefault(parent, {})
             part[leaf] = _parsed(field, text)
-        elif not text and (field.required or field.name in choices):
+        elif field.required or field.name in choices:
             raise PlanError([(field.name, "is required")])
     return values
 

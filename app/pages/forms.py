@@ -4,18 +4,30 @@ import re
 from datetime import date
 from typing import Annotated
 
-from fastapi import Depends, Form, Request
+from fastapi import Depends, Form, Query, Request
+from starlette.datastructures import FormData
 
 from app.access.second_factor import Code
 from app.access.text import FieldError
-from app.jobs.tasks import Context
+from app.web.site import context_of
 
 Text = Annotated[str, Form()]
+# The page to go to after signing in, from the address and from a form.
+Wanted = Annotated[str, Query(alias="next")]
+WantedField = Annotated[str, Form(alias="next")]
 _OWN_PAGE = re.compile(r"(/[\w-]+)+", re.ASCII)
 
 
-async def _text_fields(request: Request) -> dict[str, str]:
-    return {name: value for name, value in (await request.form()).items() if isinstance(value, str)}
+async def _form(request: Request) -> FormData:
+    return await request.form()
+
+
+# For a form whose fields may repeat.
+RawForm = Annotated[FormData, Depends(_form)]
+
+
+async def _text_fields(form: RawForm) -> dict[str, str]:
+    return {name: value for name, value in form.items() if isinstance(value, str)}
 
 
 Fields = Annotated[dict[str, str], Depends(_text_fields)]
@@ -40,8 +52,13 @@ def own_page(wanted: str) -> str:
     return wanted if _OWN_PAGE.fullmatch(wanted) else "/"
 
 
+def check_typed_twice(password: str, again: str) -> None:
+    if again != password:
+        raise FieldError("password", "was not typed the same way twice")
+
+
 def typed_code(request: Request, text: str) -> Code:
-    context: Context = request.app.state.context
+    context = context_of(request)
     return Code(text, context.settings, context.data_dir)
 
 

@@ -1,4 +1,4 @@
-"""Requesting a look, or an overrun analysis."""
+"""Requesting a look or an overrun analysis, and exporting a look's data."""
 
 from typing import Annotated
 
@@ -7,16 +7,19 @@ from fastapi import APIRouter, Form, Request, Response
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.analysis.overrun import stopping_look
+from app.pages.attempt import Attempt
 from app.pages.forms import Text, typed_date
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.store import clock
 from app.trials.allocations import data_summary
 from app.trials.checks import checks_now
 from app.trials.closed_view import closed_view
+from app.trials.exports import export_look
 from app.trials.looks import request_look
 from app.trials.overruns import request_overrun
 from app.trials.schedules.schedules import recent_failures
 from app.web.cookies import Visitor, visitor_may
+from app.web.downloads import download
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
@@ -56,6 +59,17 @@ def analyse_overrun(
         request_overrun(session, visitor, trial, typed_date("cutoff", cutoff))
         return redirect(f"/trials/{trial.slug}/closed#overrun")
     return _form(request, session, visitor, trial, attempt.problem, overrun_cutoff=cutoff)
+
+
+@router.get("/looks/{number}/export.zip")
+def export(
+    session: Transaction,
+    visitor: Visitor,
+    trial: Annotated[Trial, visitor_may(Right.EXPORT_LOOK)],
+    number: int,
+) -> Response:
+    content = export_look(session, visitor, trial, number)
+    return download(content, f"CLOSED-{trial.slug}-look-{number}.zip", "application/zip")
 
 
 def _form(

@@ -9,7 +9,7 @@ from app.analysis.plan import Plan
 from app.analysis.records import name_key
 from app.intake.delivery import Column, Proposal
 from app.intake.mapping import COLUMN_FIELDS, Mapping, parse_mapping
-from app.pages.render import KIND_NAMES
+from app.pages.names import KIND_NAMES
 
 _CHOICES = {
     "kind": KIND_NAMES,

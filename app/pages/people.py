@@ -5,10 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 
 from app.access.invitations import invitation_link
-from app.access.rights import Right, is_unblinded
+from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Text
-from app.pages.render import ROLE_NAMES, Attempt, page, redirect
+from app.pages.names import ROLE_NAMES
+from app.pages.render import page, redirect
 from app.trials.members import list_members, remove_member, set_member
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
@@ -64,12 +66,4 @@ def _page(
     **shown: str | None,
 ) -> Response:
     members = list_members(session, visitor, trial)
-    return page(
-        request,
-        "trial/people.html",
-        problem,
-        trial=trial,
-        members=members,
-        is_unblinded=is_unblinded,
-        **shown,
-    )
+    return page(request, "trial/people.html", problem, trial=trial, members=members, **shown)

@@ -8,10 +8,11 @@ from sqlalchemy.orm import Session
 from app.access.actors import Person
 from app.access.errors import NotFoundError
 from app.analysis.plan import PlanError, parse_plan
+from app.pages.attempt import Attempt
 from app.pages.forms import Fields
 from app.pages.plan_fields import SECTIONS
 from app.pages.plan_form import form_of_plan, plan_of_form, plan_page
-from app.pages.render import Attempt, redirect
+from app.pages.render import redirect
 from app.pages.scenario_form import SCENARIO_FIELDS, form_of_scenario, scenario_of_form
 from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario

@@ -8,10 +8,11 @@ from fastapi import APIRouter, Request, Response
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.analysis.plan import PlanError
+from app.pages.attempt import Attempt
 from app.pages.forms import Fields
 from app.pages.plan_fields import SECTIONS
 from app.pages.plan_form import NEW_PLAN, form_of_plan, in_form_words, plan_of_form, plan_page
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.reports.plan_preview import plan_preview
 from app.trials.open_view import open_looks
 from app.trials.plan_history import read_plan_history
@@ -53,13 +54,11 @@ def show_plan(request: Request, session: Transaction, visitor: Visitor, trial: P
 def change_plan(
     request: Request, session: Transaction, visitor: Visitor, trial: PlannedTrial, fields: Fields
 ) -> Response:
-    done = None
     with Attempt(session) as attempt:
         trial = replace_plan(session, visitor, trial, plan_of_form(fields), fields.get("reason", ""))
         done = f"The plan is saved as version {trial.plan_version}."
-    if attempt.problem:
-        return _plan_page(request, session, visitor, trial, fields, attempt.problem)
-    return _plan_page(request, session, visitor, trial, form_of_plan(trial.plan), done=done)
+        return _plan_page(request, session, visitor, trial, form_of_plan(trial.plan), done=done)
+    return _plan_page(request, session, visitor, trial, fields, attempt.problem)
 
 
 def _plan_page(

@@ -2,30 +2,25 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
-from starlette.datastructures import FormData
+from fastapi import APIRouter, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.jobs.tasks import Context
-from app.pages.forms import Text
+from app.pages.attempt import Attempt
+from app.pages.forms import RawForm, Text
 from app.pages.redcap_form import INTERVALS, choices_of_form, form_of_choices
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.store import clock
 from app.trials.deliveries import rows_of
 from app.trials.redcap import connections
 from app.trials.redcap.connections import Choices, Sample
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem
-from app.web.site import base_url
+from app.web.site import base_url, context_of
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/trials/{slug}/redcap")
 ManagedTrial = Annotated[Trial, visitor_may(Right.MANAGE_FEEDS)]
-
-
-async def _form(request: Request) -> FormData:
-    return await request.form()
 
 
 @router.get("")
@@ -45,7 +40,7 @@ def connect(
 ) -> Response:
     with Attempt(session) as attempt:
         feed_id = connections.connect_project(
-            session, visitor, trial, _context(request), address, token, kind
+            session, visitor, trial, context_of(request), address, token, kind
         )
         return _to_connection(trial, feed_id)
     return _list_page(request, session, visitor, trial, attempt.problem, address, kind)
@@ -65,16 +60,16 @@ def test_or_save(
     visitor: Visitor,
     trial: ManagedTrial,
     feed_id: int,
-    form: Annotated[FormData, Depends(_form)],
+    form: RawForm,
     saving: bool = False,
 ) -> Response:
     choices = sample = None
     with Attempt(session) as attempt:
         choices = choices_of_form(form)
         if saving:
-            connections.save_choices(session, visitor, trial, _context(request), feed_id, choices)
+            connections.save_choices(session, visitor, trial, context_of(request), feed_id, choices)
             return _to_connection(trial, feed_id)
-        sample = connections.try_choices(session, visitor, trial, _context(request), feed_id, choices)
+        sample = connections.try_choices(session, visitor, trial, context_of(request), feed_id, choices)
     return _page(request, session, visitor, trial, feed_id, attempt.problem, choices, sample)
 
 
@@ -88,20 +83,16 @@ def refresh(
     token: Text = "",
 ) -> Response:
     with Attempt(session) as attempt:
-        connections.refresh_connection(session, visitor, trial, _context(request), feed_id, token)
-    done = "" if attempt.problem else "REDCap took the token, and the project's fields were read again."
-    return _page(request, session, visitor, trial, feed_id, attempt.problem, done=done)
+        connections.refresh_connection(session, visitor, trial, context_of(request), feed_id, token)
+        done = "REDCap took the token, and the project's fields were read again."
+        return _page(request, session, visitor, trial, feed_id, done=done)
+    return _page(request, session, visitor, trial, feed_id, attempt.problem)
 
 
 @router.post("/{feed_id}/pull")
 def pull_now(session: Transaction, visitor: Visitor, trial: ManagedTrial, feed_id: int) -> Response:
     connections.pull_now(session, visitor, trial, feed_id)
     return _to_connection(trial, feed_id)
-
-
-def _context(request: Request) -> Context:
-    context: Context = request.app.state.context
-    return context
 
 
 def _to_connection(trial: Trial, feed_id: int) -> Response:
@@ -123,7 +114,7 @@ def _list_page(
         problem,
         trial=trial,
         connections=connections.list_connections(session, visitor, trial),
-        hosts=sorted(map(str, _context(request).settings.redcap_hosts)),
+        hosts=sorted(map(str, context_of(request).settings.redcap_hosts)),
         address=address,
         kind=kind,
     )

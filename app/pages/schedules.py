@@ -8,8 +8,9 @@ from fastapi import APIRouter, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Fields
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.pages.schedule_form import rule_of_form
 from app.store import clock
 from app.trials.open_view import pooled_counts

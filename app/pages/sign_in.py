@@ -1,16 +1,14 @@
 """Signing in and out, and accepting an invitation."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Form, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from app.access import sessions
 from app.access.errors import NotSignedInError
 from app.access.invitations import accept_invitation, read_invitation
-from app.access.text import FieldError
 from app.access.throttle import TooManyAttemptsError
-from app.pages.forms import Text, own_page
-from app.pages.render import Attempt, page, redirect
+from app.pages.attempt import Attempt
+from app.pages.forms import Text, Wanted, WantedField, check_typed_twice, own_page
+from app.pages.render import page, redirect
 from app.web.cookies import (
     browser_of,
     clear_session_cookie,
@@ -26,7 +24,7 @@ router = APIRouter()
 
 
 @router.get("/sign-in")
-def sign_in_form(request: Request, wanted: Annotated[str, Query(alias="next")] = "/") -> Response:
+def sign_in_form(request: Request, wanted: Wanted = "/") -> Response:
     return page(request, "sign_in.html", email="", wanted=wanted)
 
 
@@ -36,7 +34,7 @@ def sign_in(
     session: Transaction,
     email: Text = "",
     password: Text = "",
-    wanted: Annotated[str, Form(alias="next")] = "/",
+    wanted: WantedField = "/",
 ) -> Response:
     try:
         token = sessions.sign_in(session, email, password, browser_of(request))
@@ -66,8 +64,8 @@ def accept(
 ) -> Response:
     invitation = read_invitation(session, token)
     with Attempt(session) as attempt:
-        if invitation.sets_password and again != password:
-            raise FieldError("password", "was not typed the same way twice")
+        if invitation.sets_password:
+            check_typed_twice(password, again)
         invited = accept_invitation(session, token, password)
         return _signed_in(
             request, session, sessions.start_session(session, invited, client_address(request)), "/"

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 
-from app.access.rights import Right, is_unblinded
+from app.access.rights import Right
 from app.access.trial import Trial
 from app.pages.render import page
 from app.reports.meeting_sections import letter_sections
@@ -23,7 +23,7 @@ router = APIRouter()
 
 @router.get("/")
 def trial_list(request: Request, session: Transaction, visitor: Visitor) -> Response:
-    return page(request, "trials.html", trials=my_trials(session, visitor), is_unblinded=is_unblinded)
+    return page(request, "trials.html", trials=my_trials(session, visitor))
 
 
 @router.get("/trials/{slug}")

@@ -2,18 +2,19 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Form, Request, Response
+from fastapi import APIRouter, Form, Request, Response
 from pydantic import ValidationError
-from starlette.datastructures import FormData
 
 from app.access.rights import is_unblinded
 from app.access.text import FieldError
 from app.access.trial import Trial
 from app.intake.mapping import Mapping
+from app.pages.attempt import Attempt
 from app.pages.data import FedTrial, data_response
-from app.pages.forms import File, Text
+from app.pages.forms import File, RawForm, Text
 from app.pages.mapping_form import form_of_proposal, mapping_of_form, opening_fields
-from app.pages.render import Attempt, page, redirect
+from app.pages.names import ROW_NOUNS
+from app.pages.render import page, redirect
 from app.reports.numbers import counted
 from app.trials.preview import Effect
 from app.trials.uploads import discard_file, pending_name, preview_file, store_file, upload_file
@@ -22,12 +23,6 @@ from app.web.problems import Problem, problem_of
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/trials/{slug}/data/upload")
-
-_NOUNS = {"records": "record", "subjects": "subject", "adverse_events": "adverse event"}
-
-
-async def _form_data(request: Request) -> FormData:
-    return await request.form()
 
 
 @router.post("")
@@ -51,7 +46,7 @@ def preview_again(
     session: Transaction,
     visitor: Visitor,
     trial: FedTrial,
-    form: Annotated[FormData, Depends(_form_data)],
+    form: RawForm,
 ) -> Response:
     chosen = shown = _previewed(str(form.get("mapping", "")))
     with Attempt(session) as attempt:
@@ -75,9 +70,8 @@ def store(
         effect = store_file(
             session, visitor, trial, previewed, digest=digest, fingerprint=fingerprint, keep=keep
         )
-    if attempt.problem:
-        return _page(request, session, visitor, trial, previewed, attempt.problem)
-    return data_response(request, session, visitor, trial, done=_stored(effect))
+        return data_response(request, session, visitor, trial, done=_stored(effect))
+    return _page(request, session, visitor, trial, previewed, attempt.problem)
 
 
 @router.post("/discard")
@@ -98,7 +92,7 @@ def _stored(effect: Effect) -> str:
     if effect.kind == "allocations":
         return f"Received {counted(counts.unchanged, 'allocation')}."
     return (
-        f"Stored {counted(counts.created, f'new {_NOUNS[effect.kind]}')}. "
+        f"Stored {counted(counts.created, f'new {ROW_NOUNS[effect.kind]}')}. "
         f"{counts.updated:,} corrected, {counts.unchanged:,} unchanged."
     )
 

@@ -12,9 +12,8 @@ from app.errors import InvalidInputError
 from app.reports import numbers
 from app.reports.count_tables import baseline_columns, count_table, short_label
 from app.reports.curve_figure import curve_figure
-from app.reports.document import Block, Chart, More, Section, Table, Text
+from app.reports.document import Block, Chart, Column, More, Section, Table, Text
 from app.reports.forest_figure import Row, forest_figure
-from app.reports.look_table import Column
 from app.reports.plan_words import weight_in_words
 from app.reports.ratio_words import ratio_with_interval
 from app.stats.rank import rank_statistic

@@ -17,9 +17,10 @@ from app.analysis.result import LookResult
 from app.reports.boundary_figure import boundary_figures
 from app.reports.covariate_report import CovariatePart, covariate_report
 from app.reports.curve_figure import curve_figure
+from app.reports.document import Column
 from app.reports.effect_report import EffectReport, effect_report
 from app.reports.figure import Figure
-from app.reports.look_table import Column, look_columns
+from app.reports.look_table import look_columns
 from app.reports.standing import standing
 from app.reports.weights_report import WeightsReport, weights_report
 

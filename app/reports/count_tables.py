@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from app.analysis.baseline import Covariate, NumericCovariate
 from app.analysis.counts import Count
-from app.reports.document import Table
-from app.reports.look_table import Column
+from app.reports.document import Column, Table
 from app.reports.numbers import MISSING, decimal, percent
 
 _LONGEST_LABEL = 40

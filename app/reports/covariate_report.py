@@ -11,8 +11,8 @@ from app.analysis.plan_covariates import CovariateTestPlan
 from app.analysis.result import LookResult
 from app.reports.covariate_figures import paths_figure, weights_figure
 from app.reports.covariate_words import covariate_name, index_set, tested
+from app.reports.document import Column
 from app.reports.figure import Figure
-from app.reports.look_table import Column
 from app.reports.numbers import MISSING, counted, decimal, probability
 
 Tested = tuple[CovariateTestPlan, CovariateTestResult]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from app.analysis.delay import REPORTED_DATE, ReportingDelay, Spread, SpreadByArm
 from app.analysis.plan import Plan
+from app.reports.document import Column
 from app.reports.figure import CONTROL, TREATMENT, Axis, Figure, Line
-from app.reports.look_table import Column
 from app.reports.numbers import counted, day
 
 _TRUNCATION = (

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from app.reports.figure import Figure
-from app.reports.look_table import Column
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,13 @@ class Chart:
     size: Literal["", "small", "short", "tall", "taller", "forest"] = ""
     view: str = ""
     other_views: Sequence[tuple[str, Figure]] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    is_number: bool = True
 
 
 @dataclass(frozen=True)

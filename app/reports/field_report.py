@@ -9,8 +9,8 @@ import numpy as np
 from app.analysis.effect_field import EffectField
 from app.analysis.plan import Plan
 from app.reports.curve_figure import round_ticks
+from app.reports.document import Column
 from app.reports.figure import CONTROL, NEUTRAL, TREATMENT, Axis, Figure, HeatMap, Shade, shortened
-from app.reports.look_table import Column
 from app.reports.numbers import MISSING, amount, counted, day
 
 # Full colour takes at least this many standard errors of the look's score, so that chance looks pale.

@@ -18,8 +18,7 @@ from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.reports.csv_file import table_as_csv
-from app.reports.document import Table
-from app.reports.look_table import Column
+from app.reports.document import Column, Table
 from app.store.frozen import Patients
 
 _SCRIPT = Path(__file__).parent.parent / "templates" / "reproduce.R"

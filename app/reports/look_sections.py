@@ -7,8 +7,8 @@ from app.analysis.plan import Plan
 from app.analysis.result import LookResult
 from app.reports import numbers
 from app.reports.closed_report import ClosedReport
-from app.reports.document import Block, Chart, Fact, Facts, More, Section, Table, Text
-from app.reports.look_table import Column, look_columns
+from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text
+from app.reports.look_table import look_columns
 from app.reports.ratio_words import ratio
 from app.reports.safety_sections import ArmSafety
 

@@ -2,18 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from app.analysis.result import LookResult
 from app.reports import numbers
+from app.reports.document import Column
 from app.reports.standing import outcome
-
-
-@dataclass(frozen=True)
-class Column:
-    heading: str
-    cells: list[str]
-    is_number: bool = True
 
 
 def on_z_scale(look: LookResult, value: float | None) -> str:

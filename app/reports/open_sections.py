@@ -11,8 +11,7 @@ from app.analysis.plan import Plan
 from app.analysis.pooled import LOST_AFTER_DAYS, Pooled
 from app.analysis.records import Records
 from app.reports.count_tables import baseline_columns, count_table, short_label
-from app.reports.document import Block, Chart, Fact, Facts, More, Section, Table, Text, notes
-from app.reports.look_table import Column
+from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text, notes
 from app.reports.numbers import MISSING, counted, day, percent
 from app.reports.open_figures import progress_figure, running_totals
 from app.stats.arrays import Flags, Integers

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from app.analysis.overrun import OverrunResult
 from app.analysis.result import LookResult
-from app.reports.look_table import Column
+from app.reports.document import Column
 from app.reports.numbers import MISSING, day, decimal, probability
 from app.reports.ratio_words import ratio_with_interval
 from app.reports.standing import outcome

@@ -13,8 +13,9 @@ from app.analysis.plan_lines import LineRule
 from app.analysis.result import LookResult
 from app.reports import numbers
 from app.reports.boundary_figure import preview_figure
+from app.reports.document import Column
 from app.reports.figure import Figure
-from app.reports.look_table import Column, look_columns
+from app.reports.look_table import look_columns
 from app.reports.plan_words import plan_in_words
 from app.stats.operating import characteristics, expected_information
 from app.stats.wiener import upper_exits

@@ -13,6 +13,7 @@ from app.planning.needs import needs
 from app.planning.scenario import Scenario
 from app.planning.theory import Theory, expected_sets, expected_statistics, rises_then_falls, theory
 from app.reports import numbers
+from app.reports.document import Column
 from app.reports.figure import (
     CONTROL,
     EFFICACY,
@@ -26,7 +27,7 @@ from app.reports.figure import (
     Line,
     Points,
 )
-from app.reports.look_table import Column, look_columns
+from app.reports.look_table import look_columns
 from app.reports.plan_words import weight_in_words
 from app.stats.arrays import Floats
 from app.stats.rank import most_extreme

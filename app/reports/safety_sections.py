@@ -12,7 +12,7 @@ from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.reports import numbers
 from app.reports.count_tables import count_table, flattened, short_label
-from app.reports.document import Block, Chart, Fact, Facts, More, Section, Table, Text
+from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text
 from app.reports.figure import (
     CONTROL,
     INK,
@@ -25,7 +25,6 @@ from app.reports.figure import (
     Line,
     shortened,
 )
-from app.reports.look_table import Column
 from app.stats.proportions import risk_difference
 from app.store.frozen import Patients
 

@@ -2,7 +2,7 @@
 
 from app.planning.simulation import Simulation
 from app.reports import numbers
-from app.reports.look_table import Column
+from app.reports.document import Column
 
 
 def simulation_tables(result: Simulation) -> list[list[Column]]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from app.analysis.plan import Plan
 from app.analysis.result import LookResult, WeightResult
-from app.reports.look_table import Column, on_z_scale
+from app.reports.document import Column
+from app.reports.look_table import on_z_scale
 
 LATE_WEIGHTS = (
     "A weight that stresses late events (gamma above 0) can favour an arm whose survival is never better: "

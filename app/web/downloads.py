@@ -1,6 +1,7 @@
-"""Files to download. Their names are made of slugs and numbers, never of a user's text."""
+"""Files to download."""
 
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import Response
 
@@ -13,9 +14,16 @@ PDF_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": {"application/pd
 
 
 def download(content: bytes, name: str, media_type: str) -> Response:
+    """`name` is made of slugs and numbers, never of a user's text."""
     return Response(
         content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'}
     )
+
+
+def original_download(name: str, content: bytes) -> Response:
+    """A user's own file, under the name that they gave it."""
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, 200, {"Content-Disposition": disposition}, "application/octet-stream")
 
 
 def pdf_download(content: bytes, name: str) -> Response:

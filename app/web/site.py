@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import anyio
 from starlette.requests import Request
 
+from app.jobs.tasks import Context
 from app.store.database import POOL_SIZE, Database
 
 
@@ -22,6 +23,12 @@ class Site:
 def site_of(request: Request) -> Site:
     site: Site = request.app.state.site
     return site
+
+
+def context_of(request: Request) -> Context:
+    """The server's settings and folder, as a job gets them."""
+    context: Context = request.app.state.context
+    return context
 
 
 def base_url(request: Request) -> str:

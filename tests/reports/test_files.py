@@ -6,9 +6,8 @@ import io
 from pypdf import PdfReader
 
 from app.reports.csv_file import table_as_csv
-from app.reports.document import Chart, Document, Fact, Facts, Section, Table, Text
+from app.reports.document import Chart, Column, Document, Fact, Facts, Section, Table, Text
 from app.reports.figure import INK, Axis, Figure, Line
-from app.reports.look_table import Column
 from app.reports.pdf import to_pdf
 from tests.support.world import CGD, TRIAL
 

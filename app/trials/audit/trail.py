@@ -15,8 +15,7 @@ from app.access.rights import Right
 from app.access.text import FieldError, checked_text
 from app.access.trial import Trial, require
 from app.reports.csv_file import table_as_csv
-from app.reports.document import Table
-from app.reports.look_table import Column
+from app.reports.document import Column, Table
 from app.store.chain import Head, head_of
 from app.store.closed_tables import AuditEntry, AuditLink
 from app.trials.audit.words import (

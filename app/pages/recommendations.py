@@ -1,4 +1,4 @@
-"""Around a meeting: the statistician's commentary and export, and the chair's recommendation."""
+"""The chair's recommendation: writing, reviewing and signing it."""
 
 from typing import Annotated
 
@@ -6,11 +6,10 @@ from fastapi import APIRouter, Form, Request, Response
 
 from app.access.rights import Right
 from app.access.trial import Trial
+from app.pages.attempt import Attempt
 from app.pages.forms import Text, typed_code
-from app.pages.render import Attempt, page, redirect
+from app.pages.render import page, redirect
 from app.reports.meeting_sections import DECISION_WORDS
-from app.trials.commentary import write_commentary
-from app.trials.exports import export_look
 from app.trials.open_view import open_look
 from app.trials.recommendations import (
     MEANING,
@@ -22,41 +21,12 @@ from app.trials.recommendations import (
     unsigned_recommendation,
 )
 from app.web.cookies import Visitor, visitor_may
-from app.web.downloads import download
 from app.web.problems import Problem
 from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/trials/{slug}/looks/{number}")
 ChairedTrial = Annotated[Trial, visitor_may(Right.SIGN_RECOMMENDATION)]
 DraftId = Annotated[int, Form()]
-
-
-@router.post("/commentary")
-def comment(
-    request: Request,
-    session: Transaction,
-    visitor: Visitor,
-    trial: Annotated[Trial, visitor_may(Right.WRITE_COMMENTARY)],
-    number: int,
-    draft: DraftId,
-    commentary: Text = "",
-) -> Response:
-    with Attempt(session) as attempt:
-        write_commentary(session, visitor, trial, number, commentary, look_id=draft)
-        return redirect(f"/trials/{trial.slug}/looks/{number}/closed#commentary")
-    typed = {"number": number, "draft_id": draft, "commentary": commentary}
-    return page(request, "trial/commentary.html", attempt.problem, trial=trial, **typed)
-
-
-@router.get("/export.zip")
-def export(
-    session: Transaction,
-    visitor: Visitor,
-    trial: Annotated[Trial, visitor_may(Right.EXPORT_LOOK)],
-    number: int,
-) -> Response:
-    content = export_look(session, visitor, trial, number)
-    return download(content, f"CLOSED-{trial.slug}-look-{number}.zip", "application/zip")
 
 
 @router.get("/recommendation")
