@@ -1,7 +1,6 @@
 """A trial's schedules."""
 
 from collections.abc import Mapping
-from datetime import date
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
@@ -13,7 +12,7 @@ from app.pages.forms import Fields
 from app.pages.render import page, redirect
 from app.pages.schedule_form import rule_of_form
 from app.store import clock
-from app.trials.open_view import pooled_counts
+from app.trials.open_view import events_so_far
 from app.trials.schedules.rule import time_zones
 from app.trials.schedules.schedules import cancel_schedule, create_schedule, list_schedules, trial_time_zone
 from app.web.cookies import Visitor, visitor_may
@@ -64,7 +63,7 @@ def _page(
         schedules=sorted(listed, key=lambda schedule: schedule.next is None),
         firings=sorted(firings, key=lambda pair: (pair[0].at, pair[0].cutoff), reverse=True),
         # The open view may withhold this count, but not from the statistician.
-        events=pooled_counts(session, trial, date.max)[1],
+        events=events_so_far(session, trial),
         now=clock.now(),
         zones=time_zones(),
         form=form,

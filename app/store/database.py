@@ -20,7 +20,10 @@ POOL_SIZE = 16
 _MIGRATIONS = str(Path(__file__).with_name("migrations"))
 SETUP_LOCK = int.from_bytes(b"lookout")
 # Compiling a query takes longer than running it on the largest of trials.
-_OPTIONS = "SET search_path = public; SET TimeZone = 'UTC'; SET jit = off; SET work_mem = '64MB'"
+_OPTIONS = (
+    "SET search_path = public; SET TimeZone = 'UTC'; SET DateStyle = ISO;"
+    " SET jit = off; SET work_mem = '64MB'"
+)
 
 
 class DatabaseSetupError(LookoutError):

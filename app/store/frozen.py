@@ -2,20 +2,25 @@
 
 import gzip
 import hashlib
-import json
-from collections.abc import Collection
+import io
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json, to_json
 
 from app.analysis.patients import AdverseEvents, Subjects
-from app.analysis.records import Dates, Records, texts
+from app.analysis.records import Records, listed
 
 FORMAT = 1
 
 _TEXT, _DATE, _FLAG = "T", "datetime64[D]", "bool"
+_RECORD_COLUMNS = {
+    **{"subject": _TEXT, "endpoint": _TEXT, "entry_date": _DATE, "end_date": _DATE},
+    **{"event": _FLAG, "arm": _TEXT, "site": _TEXT},
+}
 _SUBJECT_COLUMNS = {
     **dict.fromkeys(("subject", "arm", "arm_received", "site", "disposition", "disposition_reason"), _TEXT),
     **dict.fromkeys(("disposition_date", "death_date", "entry_date"), _DATE),
@@ -65,8 +70,8 @@ def freeze_open_data(data: OpenData) -> tuple[bytes, str]:
     return _pack(
         {
             "records": _record_columns(data.records),
-            "subjects": _lists(data.subjects, _SUBJECT_COLUMNS),
-            "adverse_events": _lists(data.adverse_events, _ADVERSE_EVENT_COLUMNS),
+            "subjects": _columns(data.subjects, _SUBJECT_COLUMNS),
+            "adverse_events": _columns(data.adverse_events, _ADVERSE_EVENT_COLUMNS),
         }
     )
 
@@ -80,44 +85,13 @@ def thaw_open_data(frozen: bytes, digest: str) -> OpenData:
     )
 
 
-def _record_columns(records: Records) -> dict[str, Any]:
-    received = records.event_received
-    return {
-        "subject": records.subject.tolist(),
-        "endpoint": records.endpoint.tolist(),
-        "entry_date": days(records.entry_date),
-        "end_date": days(records.end_date),
-        "event": records.event.astype(np.int8).tolist(),
-        "arm": records.arm.tolist(),
-        "site": records.site.tolist(),
-        "covariates": {name: records.covariates[name].tolist() for name in sorted(records.covariates)},
-        "event_received": None if received is None else days(received),
-    }
-
-
-def _records(columns: dict[str, Any]) -> Records:
-    received = columns["event_received"]
-    return Records(
-        subject=texts(columns["subject"]),
-        endpoint=texts(columns["endpoint"]),
-        entry_date=np.array(columns["entry_date"], dtype="datetime64[D]"),
-        end_date=np.array(columns["end_date"], dtype="datetime64[D]"),
-        event=np.array(columns["event"], dtype=np.bool_),
-        arm=texts(columns["arm"]),
-        site=texts(columns["site"]),
-        covariates={name: texts(values) for name, values in columns["covariates"].items()},
-        event_received=None if received is None else np.array(received, dtype="datetime64[D]"),
-    )
-
-
 def freeze_patients(patients: Patients) -> tuple[bytes, str]:
     """Apart from the records, which every later look may have to read."""
-    subjects, events = patients.subjects, patients.adverse_events
     return _pack(
         {
-            "subjects": _lists(subjects, _SUBJECT_COLUMNS),
-            "covariates": {name: subjects.covariates[name].tolist() for name in sorted(subjects.covariates)},
-            "adverse_events": _lists(events, _ADVERSE_EVENT_COLUMNS),
+            "subjects": _columns(patients.subjects, _SUBJECT_COLUMNS),
+            "covariates": dict(sorted(patients.subjects.covariates.items())),
+            "adverse_events": _columns(patients.adverse_events, _ADVERSE_EVENT_COLUMNS),
             "open_covariates": patients.open_covariates,
         }
     )
@@ -125,42 +99,73 @@ def freeze_patients(patients: Patients) -> tuple[bytes, str]:
 
 def thaw_patients(frozen: bytes, digest: str) -> Patients:
     parts = _unpack(frozen, digest)
-    covariates = {name: texts(values) for name, values in parts["covariates"].items()}
     return Patients(
-        Subjects(**_arrays(parts["subjects"], _SUBJECT_COLUMNS), covariates=covariates),
+        Subjects(**_arrays(parts["subjects"], _SUBJECT_COLUMNS), covariates=_covariates(parts)),
         AdverseEvents(**_arrays(parts["adverse_events"], _ADVERSE_EVENT_COLUMNS)),
         parts["open_covariates"],
     )
 
 
-def days(dates: Dates) -> list[int | None]:
-    numbers = dates.astype(np.int64).astype(object)
-    numbers[np.isnat(dates)] = None
-    return list(numbers)
+def _record_columns(records: Records) -> dict[str, Any]:
+    return _columns(records, _RECORD_COLUMNS) | {
+        "event": records.event.astype(np.int8),
+        "covariates": dict(sorted(records.covariates.items())),
+        "event_received": records.event_received,
+    }
 
 
-def _lists(table: Subjects | AdverseEvents, names: Collection[str]) -> dict[str, list[Any]]:
-    return {name: _listed(getattr(table, name)) for name in names}
+def _records(lists: dict[str, Any]) -> Records:
+    received = lists["event_received"]
+    return Records(
+        **_arrays(lists, _RECORD_COLUMNS),
+        covariates=_covariates(lists),
+        event_received=None if received is None else _array(received, _DATE),
+    )
 
 
-def _listed(column: NDArray[Any]) -> list[Any]:
-    return days(column) if column.dtype.kind == "M" else list(column.tolist())
+def _columns(table: Records | Subjects | AdverseEvents, names: Collection[str]) -> dict[str, Any]:
+    return {name: getattr(table, name) for name in names}
+
+
+def _covariates(parts: dict[str, Any]) -> dict[str, Any]:
+    return _arrays(parts["covariates"], dict.fromkeys(parts["covariates"], _TEXT))
 
 
 def _arrays(lists: dict[str, list[Any]], types: dict[str, str]) -> dict[str, Any]:
-    return {name: np.array(lists[name], dtype=dtype) for name, dtype in types.items()}
+    return {name: _array(lists.pop(name), dtype) for name, dtype in types.items()}
+
+
+def _array(values: list[Any], dtype: str) -> NDArray[Any]:
+    # By way of floats, which take None for NaN, dates convert many times faster.
+    return np.array(values, dtype=float).astype(dtype) if dtype == _DATE else np.array(values, dtype=dtype)
 
 
 def _pack(parts: dict[str, Any]) -> tuple[bytes, str]:
-    document = json.dumps({"format": FORMAT, **parts}, separators=(",", ":")).encode()
-    return gzip.compress(document, compresslevel=1, mtime=0), hashlib.sha256(document).hexdigest()
+    packed, digest = io.BytesIO(), hashlib.sha256()
+    with gzip.GzipFile(fileobj=packed, mode="wb", compresslevel=1, mtime=0) as file:
+        for piece in _as_json({"format": FORMAT, **parts}):
+            file.write(piece)
+            digest.update(piece)
+    return packed.getvalue(), digest.hexdigest()
+
+
+def _as_json(value: object) -> Iterator[bytes]:
+    """A column at a time, so that only one is ever held as a list."""
+    if not isinstance(value, dict):
+        yield to_json(listed(value) if isinstance(value, np.ndarray) else value, ensure_ascii=True)
+        return
+    yield b"{"
+    for place, (name, part) in enumerate(value.items()):
+        yield b"," * (place > 0) + to_json(name, ensure_ascii=True) + b":"
+        yield from _as_json(part)
+    yield b"}"
 
 
 def _unpack(frozen: bytes, digest: str) -> dict[str, Any]:
     document = gzip.decompress(frozen)
     if hashlib.sha256(document).hexdigest() != digest:
         raise FrozenDataError("A look's frozen data do not match their digest.")
-    parts: dict[str, Any] = json.loads(document)
+    parts: dict[str, Any] = from_json(document)
     if parts["format"] != FORMAT:
         raise FrozenDataError("A look's data were frozen by a newer Lookout.")
     return parts

@@ -1,77 +1,43 @@
 """Reading a trial's current subjects and adverse events: without arms for anyone, or whole if unblinded."""
 
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
 from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from app.analysis.patients import AdverseEvents, Subjects
-from app.analysis.records import Records, texts
+from app.analysis.records import Records, Texts, blanks, looked_up, paired, rows_in
+from app.store.columns import Kind, latest, read_columns
 from app.store.frozen import OpenData, Patients
-from app.store.read_records import columns_of, current_arms, open_records, subject_covariates
+from app.store.read_records import arms_of, filled, open_records, subject_covariates
 
-_SUBJECTS = """
-SELECT array_agg(subject), array_agg(site), array_agg(disposition), array_agg(disposition_reason),
-    array_agg(disposition_date - DATE '1970-01-01'), array_agg(death_date - DATE '1970-01-01'),
-    array_agg(entry_date - DATE '1970-01-01')
-FROM (
-    SELECT DISTINCT ON (subject) * FROM subject_version
-    WHERE trial_id = %s ORDER BY subject DESC, version DESC
-) AS latest
-"""
-_ADVERSE_EVENTS = """
-SELECT array_agg(subject), array_agg(event_id), array_agg(term), array_agg(body_system), array_agg(serious),
-    array_agg(severity), array_agg(start_date - DATE '1970-01-01'), array_agg(fatal)
-FROM (
-    SELECT DISTINCT ON (subject, event_id) * FROM adverse_event_version
-    WHERE trial_id = %s ORDER BY subject DESC, event_id DESC, version DESC
-) AS latest WHERE NOT retracted
-"""
-_TREATMENTS = """
-SELECT array_agg(subject), array_agg(event_id), array_agg(arm) FROM (
-    SELECT DISTINCT ON (subject, event_id) subject, event_id, arm FROM closed.treatment_version
-    WHERE trial_id = %s ORDER BY subject DESC, event_id DESC, version DESC
-) AS latest
-"""
-_OPEN_VALUES = """
-SELECT array_agg(subject), array_agg(name), array_agg(value) FROM open_covariate_value
-WHERE trial_id = %s AND endpoint = %s
-"""
+_SUBJECT_COLUMNS: dict[str, Kind] = {
+    **dict.fromkeys(("subject", "site", "disposition", "disposition_reason"), "text"),
+    **dict.fromkeys(("disposition_date", "death_date", "entry_date"), "date"),
+}
+_ADVERSE_EVENT_COLUMNS: dict[str, Kind] = {
+    **dict.fromkeys(("subject", "event_id", "term", "body_system", "severity"), "text"),
+    **{"serious": "flag", "fatal": "flag", "start_date": "date"},
+}
+_TREATMENT_COLUMNS: dict[str, Kind] = dict.fromkeys(("subject", "event_id", "arm"), "text")
+_OPEN_VALUE_COLUMNS: dict[str, Kind] = dict.fromkeys(("endpoint", "subject", "name", "value"), "text")
 
 
 def open_subjects(session: Session, trial_id: int) -> Subjects:
     """From open tables only, so with no arms and no covariates. In the order of subject."""
-    subject, site, disposition, reason, left, died, entered = columns_of(session, _SUBJECTS, trial_id)
-    return Subjects(
-        subject=texts(subject),
-        arm=texts([""] * len(subject)),
-        arm_received=texts([""] * len(subject)),
-        site=texts(site),
-        disposition=texts(disposition),
-        disposition_reason=texts(reason),
-        disposition_date=np.array(left, dtype="datetime64[D]"),
-        death_date=np.array(died, dtype="datetime64[D]"),
-        entry_date=np.array(entered, dtype="datetime64[D]"),
-    )
+    columns = read_columns(session, latest("subject_version", "subject"), _SUBJECT_COLUMNS, trial=trial_id)
+    none = blanks(len(columns[0]))
+    named: dict[str, Any] = dict(zip(_SUBJECT_COLUMNS, columns, strict=True))
+    return Subjects(**named, arm=none, arm_received=none)
 
 
 def open_adverse_events(session: Session, trial_id: int) -> AdverseEvents:
     """Likewise, and without those that are retracted."""
-    subject, event_id, term, system, serious, severity, start, fatal = columns_of(
-        session, _ADVERSE_EVENTS, trial_id
-    )
-    return AdverseEvents(
-        subject=texts(subject),
-        event_id=texts(event_id),
-        term=texts(term),
-        body_system=texts(system),
-        serious=np.array(serious, dtype=np.bool_),
-        severity=texts(severity),
-        start_date=np.array(start, dtype="datetime64[D]"),
-        fatal=np.array(fatal, dtype=np.bool_),
-        arm_received=texts([""] * len(subject)),
-    )
+    source = f"{latest('adverse_event_version', 'subject', 'event_id')} WHERE NOT retracted"
+    columns = read_columns(session, source, _ADVERSE_EVENT_COLUMNS, trial=trial_id)
+    named = dict(zip(_ADVERSE_EVENT_COLUMNS, columns, strict=True))
+    return AdverseEvents(**named, arm_received=blanks(len(columns[0])))
 
 
 def open_covariate_names(session: Session, trial_id: int) -> list[str]:
@@ -90,36 +56,44 @@ def open_data(session: Session, trial_id: int) -> OpenData:
 def records_with_open_covariates(session: Session, trial_id: int) -> Records:
     """A covariate that a record lacks is its subject's."""
     records = open_records(session, trial_id)
-    values: dict[str, dict[tuple[str, str], str]] = {
-        name: {} for name in open_covariate_names(session, trial_id)
-    }
-    keys = list(zip(records.endpoint.tolist(), records.subject.tolist(), strict=True))
-    for whose in {"", *records.endpoint.tolist()} if values else ():
-        for subject, name, value in zip(*columns_of(session, _OPEN_VALUES, trial_id, whose), strict=True):
-            values.setdefault(name, {})[whose, subject] = value
-    covariates = {
-        name: texts(held.get(key) or held.get(("", key[1]), "") for key in keys)
-        for name, held in values.items()
-    }
+    names = open_covariate_names(session, trial_id)
+    if not names:
+        return records
+    source = "open_covariate_value WHERE trial_id = %(trial)s"
+    endpoint, subject, name_of, value = read_columns(session, source, _OPEN_VALUE_COLUMNS, trial=trial_id)
+    keys = paired(endpoint, subject)
+    wanted = [paired(whose, records.subject) for whose in (records.endpoint, blanks(len(records)))]
+    covariates = {}
+    for name in names:
+        its = name_of == name
+        covariates[name] = filled(*(looked_up(value[its], rows_in(each, keys[its])) for each in wanted))
     return replace(records, covariates=covariates)
 
 
 def current_patients(session: Session, trial_id: int) -> Patients:
-    """Closed. An adverse event that came with no treatment received has its subject's, if that is known."""
+    """Closed."""
     subjects, events = open_subjects(session, trial_id), open_adverse_events(session, trial_id)
-    listed = subjects.subject.tolist()
-    arms = current_arms(session, trial_id) if listed else {}
-    treated, event_ids, treatments = columns_of(session, _TREATMENTS, trial_id)
-    received = dict(zip(zip(treated, event_ids, strict=True), treatments, strict=True))
-    event_keys = zip(events.subject.tolist(), events.event_id.tolist(), strict=True)
-    at_events = texts(received.get(key) or received.get((key[0], ""), "") for key in event_keys)
+    return unblinded_patients(session, trial_id, subjects, events)
+
+
+def unblinded_patients(
+    session: Session, trial_id: int, subjects: Subjects, events: AdverseEvents
+) -> Patients:
+    """Closed. An adverse event that came with no treatment received has its subject's, if that is known."""
+    source = latest("closed.treatment_version", "subject", "event_id")
+    treated, event_ids, treatments = read_columns(session, source, _TREATMENT_COLUMNS, trial=trial_id)
+
+    def received(who: Texts, at: Texts) -> Texts:
+        return looked_up(treatments, rows_in(paired(who, at), paired(treated, event_ids)))
+
+    at_events = (received(events.subject, at) for at in (events.event_id, blanks(len(events))))
     return Patients(
         replace(
             subjects,
-            arm=texts(arms.get(one, "") for one in listed),
-            arm_received=texts(received.get((one, ""), "") for one in listed),
-            covariates=subject_covariates(session, trial_id, listed),
+            arm=arms_of(session, trial_id, subjects.subject) if len(subjects) else subjects.arm,
+            arm_received=received(subjects.subject, blanks(len(subjects))),
+            covariates=subject_covariates(session, trial_id, subjects.subject),
         ),
-        replace(events, arm_received=at_events),
+        replace(events, arm_received=filled(*at_events)),
         open_covariate_names(session, trial_id),
     )

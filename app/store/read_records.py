@@ -1,4 +1,7 @@
-"""Reading a trial's current records. Only the unblinded role can have their arms and covariates."""
+"""Reading a trial's current records. Only the unblinded role can have their arms and covariates.
+
+Tables are joined here: straight after a large batch, Postgres has no statistics to plan a join with.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -7,47 +10,25 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.analysis.records import Records, Texts, texts
-from app.stats.arrays import Integers
+from app.analysis.records import Records, Texts, blanks, looked_up, paired, rows_in
+from app.stats.arrays import Flags
 from app.store import clock
+from app.store.columns import Kind, latest, read_columns
 from app.store.database import driver
 from app.store.tables import Batch
 
-# Each table is read in the order of its key, backwards, as an array for each column. They are joined
-# here: straight after a large batch, Postgres has no statistics to plan a join with.
-_RECORDS = """
-SELECT array_agg(endpoint), array_agg(subject), array_agg(event), array_agg(site),
-    array_agg(entry_date - DATE '1970-01-01'), array_agg(end_date - DATE '1970-01-01'),
-    array_agg(event_received - DATE '1970-01-01')
-FROM (
-    SELECT DISTINCT ON (endpoint, subject) * FROM record_version
-    WHERE trial_id = %s ORDER BY endpoint DESC, subject DESC, version DESC
-) AS latest WHERE NOT retracted
-"""
-_SITES = """
-SELECT array_agg(subject), array_agg(site) FROM (
-    SELECT DISTINCT ON (subject) subject, site FROM subject_version
-    WHERE trial_id = %s ORDER BY subject DESC, version DESC
-) AS latest
-"""
-_ARMS = """
-SELECT array_agg(subject), array_agg(arm) FROM (
-    SELECT DISTINCT ON (subject) subject, arm FROM closed.allocation_version
-    WHERE trial_id = %s ORDER BY subject DESC, version DESC
-) AS latest
-"""
+_RECORD_COLUMNS: dict[str, Kind] = {
+    "endpoint": "text",
+    "subject": "text",
+    "site": "text",
+    "event": "flag",
+    "entry_date": "date",
+    "end_date": "date",
+    "event_received": "date",
+}
 # A value is never removed, so every name that was ever held still is.
 _COVARIATE_NAMES = """
-SELECT array_agg(name) FROM (
-    SELECT DISTINCT jsonb_object_keys(covariates) AS name FROM closed.covariate_version
-    WHERE trial_id = %s AND {whose}
-) AS names
-"""
-_COVARIATES = """
-SELECT array_agg(endpoint), array_agg(subject){columns} FROM (
-    SELECT DISTINCT ON (endpoint, subject) endpoint, subject, covariates FROM closed.covariate_version
-    WHERE trial_id = %s AND {whose} ORDER BY endpoint DESC, subject DESC, version DESC
-) AS latest
+SELECT DISTINCT jsonb_object_keys(covariates) FROM closed.covariate_version WHERE trial_id = %s AND {whose}
 """
 _COVARIATES_PER_QUERY = 50
 _OF_RECORDS, _OF_SUBJECTS = "endpoint > ''", "endpoint = ''"
@@ -84,47 +65,47 @@ def open_records(session: Session, trial_id: int) -> Records:
 
     From open tables only, so with no arms and no covariates. A record with no site has its subject's.
     """
-    endpoint, subject, event, site, entry, end, received = columns_of(session, _RECORDS, trial_id)
-    if sites := dict(zip(*columns_of(session, _SITES, trial_id), strict=True)):
-        site = [own or sites.get(one, "") for one, own in zip(subject, site, strict=True)]
-    return Records(
-        subject=texts(subject),
-        endpoint=texts(endpoint),
-        entry_date=np.array(entry, dtype="datetime64[D]"),
-        end_date=np.array(end, dtype="datetime64[D]"),
-        event=np.array(event, dtype=np.bool_),
-        arm=texts([""] * len(subject)),
-        site=texts(site),
-        event_received=np.array(received, dtype="datetime64[D]"),
-    )
+    source = f"{latest('record_version', 'endpoint', 'subject')} WHERE NOT retracted"
+    columns = read_columns(session, source, _RECORD_COLUMNS, trial=trial_id)
+    named: dict[str, Any] = dict(zip(_RECORD_COLUMNS, columns, strict=True))
+    records = Records(**named, arm=blanks(len(columns[0])))
+    subjects, sites = _by_subject(session, trial_id, "subject_version", "site")
+    if not len(subjects):
+        return records
+    return replace(records, site=filled(records.site, looked_up(sites, rows_in(records.subject, subjects))))
 
 
 def current_records(session: Session, trial_id: int) -> Records:
-    """Closed: the same, with arms and covariates. A covariate that a record lacks is its subject's."""
-    records = open_records(session, trial_id)
-    subject, arms = records.subject.tolist(), current_arms(session, trial_id)
-    covariates = _covariates(session, trial_id, _OF_RECORDS, [records.endpoint.tolist(), subject])
-    listed, _ = columns_of(session, _SITES, trial_id)
-    if listed:
-        row = {one: index for index, one in enumerate(listed)}
-        rows = np.array([row.get(one, -1) for one in subject], dtype=np.int64)
-        for name, values in subject_covariates(session, trial_id, listed).items():
-            covariates[name] = _filled(covariates.get(name), values, rows)
-    arm = texts(arms.get(one, "") for one in subject)
+    """Closed."""
+    return unblinded_records(session, trial_id, open_records(session, trial_id))
+
+
+def unblinded_records(session: Session, trial_id: int, records: Records) -> Records:
+    """Closed: these, with their arms and all covariates. One that a record lacks is its subject's."""
+    covariates = _covariates(session, trial_id, _OF_RECORDS, records.endpoint, records.subject)
+    for name, values in subject_covariates(session, trial_id, records.subject).items():
+        covariates[name] = filled(covariates[name], values) if name in covariates else values
+    arm = arms_of(session, trial_id, records.subject)
     return replace(records, arm=arm, covariates=dict(sorted(covariates.items())))
 
 
-def covariate_names(session: Session, trial_id: int) -> list[str]:
-    return sorted(columns_of(session, _COVARIATE_NAMES.format(whose="true"), trial_id)[0])
+def covariate_names(session: Session, trial_id: int, whose: str = "true") -> list[str]:
+    return sorted(name for (name,) in _fetch(session, _COVARIATE_NAMES.format(whose=whose), trial_id))
 
 
 def current_arms(session: Session, trial_id: int) -> dict[str, str]:
-    return dict(zip(*columns_of(session, _ARMS, trial_id), strict=True))
+    subjects, arms = _by_subject(session, trial_id, "closed.allocation_version", "arm")
+    return dict(zip(subjects.tolist(), arms.tolist(), strict=True))
 
 
-def subject_covariates(session: Session, trial_id: int, subjects: list[str]) -> dict[str, Texts]:
-    """Each of these subjects must have come in a file of subjects."""
-    return _covariates(session, trial_id, _OF_SUBJECTS, [[""] * len(subjects), subjects])
+def arms_of(session: Session, trial_id: int, subjects: Texts) -> Texts:
+    allocated, arms = _by_subject(session, trial_id, "closed.allocation_version", "arm")
+    return looked_up(arms, rows_in(subjects, allocated))
+
+
+def subject_covariates(session: Session, trial_id: int, subjects: Texts) -> dict[str, Texts]:
+    """Those that came in a file of subjects."""
+    return _covariates(session, trial_id, _OF_SUBJECTS, blanks(len(subjects)), subjects)
 
 
 def first_delivery(session: Session, trial_id: int, endpoint: str) -> date:
@@ -137,51 +118,45 @@ def open_conflicts(session: Session, trial_id: int) -> list[Conflict]:
     return [Conflict(*row) for row in _fetch(session, _CONFLICTS, trial_id)]
 
 
-def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subjects: Texts) -> set[int]:
-    """The positions at which a batch changed the covariates held, whoever had sent those."""
-    changed = set(
-        _fetch(
-            session,
-            "SELECT endpoint, subject FROM closed.covariate_version"
-            " WHERE trial_id = %s AND batch_id = %s AND changed",
-            batch.trial_id,
-            batch.id,
-        )
+def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subjects: Texts) -> Flags:
+    """Where a batch changed the covariates held, whoever had sent those."""
+    # A first version comes only with a new row.
+    source = "closed.covariate_version WHERE batch_id = %(batch)s AND changed AND version > 1"
+    changed = read_columns(session, source, {"endpoint": "text", "subject": "text"}, batch=batch.id)
+    if not len(changed[0]):
+        return np.zeros(len(subjects), dtype=np.bool_)
+    return rows_in(paired(endpoints, subjects), paired(*changed)) >= 0
+
+
+def filled(own: Texts, otherwise: Texts) -> Texts:
+    merged: Texts = np.where(own == "", otherwise, own)
+    return merged
+
+
+def _by_subject(session: Session, trial_id: int, table: str, column: str) -> list[Texts]:
+    return read_columns(
+        session, latest(table, "subject"), {"subject": "text", column: "text"}, trial=trial_id
     )
-    keys = zip(endpoints.tolist(), subjects.tolist(), strict=True)
-    return {position for position, key in enumerate(keys) if key in changed}
 
 
-def _filled(own: Texts | None, of_subjects: Texts, rows: Integers) -> Texts:
-    inherited: Texts = np.where(rows < 0, "", of_subjects[rows])
-    return inherited if own is None else np.where(own == "", inherited, own)
-
-
-def _covariates(session: Session, trial_id: int, whose: str, keys: list[list[str]]) -> dict[str, Texts]:
-    names = sorted(columns_of(session, _COVARIATE_NAMES.format(whose=whose), trial_id)[0])
+def _covariates(
+    session: Session, trial_id: int, whose: str, endpoints: Texts, subjects: Texts
+) -> dict[str, Texts]:
+    names = covariate_names(session, trial_id, whose)
+    source = latest("closed.covariate_version", "endpoint", "subject", where=whose)
     covariates: dict[str, Texts] = {}
     for start in range(0, len(names), _COVARIATES_PER_QUERY):
-        some = names[start : start + _COVARIATES_PER_QUERY]
-        wanted = ", array_agg(coalesce(covariates ->> %s::text, ''))" * len(some)
-        query = _COVARIATES.format(columns=wanted, whose=whose)
-        endpoint, subject, *columns = columns_of(session, query, *some, trial_id)
-        rows = _rows_of(keys, [endpoint, subject])
-        covariates |= {name: texts(column)[rows] for name, column in zip(some, columns, strict=True)}
+        some = {
+            f"name{place}": name for place, name in enumerate(names[start : start + _COVARIATES_PER_QUERY])
+        }
+        values = [f"coalesce(covariates ->> %({parameter})s::text, '')" for parameter in some]
+        wanted: dict[str, Kind] = dict.fromkeys(["endpoint", "subject", *values], "text")
+        endpoint, subject, *columns = read_columns(session, source, wanted, trial=trial_id, **some)
+        rows = rows_in(paired(endpoints, subjects), paired(endpoint, subject))
+        covariates |= {
+            name: looked_up(column, rows) for name, column in zip(some.values(), columns, strict=True)
+        }
     return covariates
-
-
-def _rows_of(wanted: list[list[str]], held: list[list[str]]) -> slice | list[int]:
-    """Every record has a row of covariates, but a reader without the lock may see a later batch's too."""
-    if wanted == held:
-        return slice(None)
-    row = {key: index for index, key in enumerate(zip(*held, strict=True))}
-    return [row[key] for key in zip(*wanted, strict=True)]
-
-
-def columns_of(session: Session, query: str, *parameters: int | str) -> list[list[Any]]:
-    """The arrays of a query that reads a table backwards, put the right way round."""
-    [arrays] = _fetch(session, query, *parameters)
-    return [array[::-1] if array else [] for array in arrays]
 
 
 def _fetch(session: Session, query: str, *parameters: int | str) -> list[tuple[Any, ...]]:

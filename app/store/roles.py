@@ -129,7 +129,6 @@ def _grant(owner: Connection, database: str, roles: Roles) -> None:
         "GRANT {blinded} TO {unblinded}",
         "GRANT {blinded}, {unblinded} TO {login}",
         "GRANT CONNECT ON DATABASE {database} TO {login}",
-        "GRANT TEMPORARY ON DATABASE {database} TO {blinded}",
         "GRANT USAGE ON SCHEMA public, drop_box TO {blinded}",
         "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA drop_box TO {blinded}",
         "GRANT USAGE ON SCHEMA jobs TO {blinded}",

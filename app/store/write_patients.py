@@ -12,7 +12,9 @@ WITH merged AS MATERIALIZED (
     SELECT position, sent.subject, coalesce(held.version, 0) + 1 AS version, after.*,
         ROW(after.*) IS DISTINCT FROM (held.site, held.entry_date, held.disposition, held.disposition_reason,
             held.disposition_date, held.death_date) AS differs
-    FROM pg_temp.incoming AS sent
+    FROM unnest({subject}, {site}, {entry_day}, {disposition}, {reason}, {leaving_day}, {death_day})
+        WITH ORDINALITY
+        AS sent (subject, site, entry_day, disposition, reason, leaving_day, death_day, position)
     LEFT JOIN LATERAL (
         SELECT * FROM subject_version WHERE trial_id = %(trial)s AND subject = sent.subject
         ORDER BY version DESC LIMIT 1
@@ -41,7 +43,9 @@ _ADVERSE_EVENTS = """
 WITH changes AS MATERIALIZED (
     SELECT sent.*, DATE '1970-01-01' + start_day AS start_date,
         coalesce(held.version, 0) + 1 AS version, coalesce(held.retracted, true) AS is_new
-    FROM pg_temp.incoming AS sent
+    FROM unnest({subject}, {event_id}, {term}, {body_system}, {serious}, {severity}, {start_day}, {fatal})
+        WITH ORDINALITY
+        AS sent (subject, event_id, term, body_system, serious, severity, start_day, fatal, position)
     LEFT JOIN LATERAL (
         SELECT * FROM adverse_event_version
         WHERE trial_id = %(trial)s AND subject = sent.subject AND event_id = sent.event_id

@@ -1,31 +1,27 @@
 """Writing a batch. All of this runs as the blinded role, and under the trial's lock."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import to_json
 from sqlalchemy.orm import Session
 
-from app.analysis.records import Records, Texts
+from app.analysis.records import Records, Texts, texts
+from app.stats.arrays import Flags
 from app.store import clock
+from app.store.columns import send_columns
 from app.store.database import driver
-from app.store.frozen import days
 from app.store.tables import Batch
-
-# Keeps one jsonb value far below Postgres's limit of 256 MB.
-_ROWS_PER_CALL = 20_000
-
-# By NumPy's kind. Dates travel as days since 1970.
-_STAGED_TYPES = {"T": "text", "b": "bool", "M": "int4"}
 
 _MERGE = """
 WITH sent AS (
     SELECT position, endpoint, subject, event, site,
         DATE '1970-01-01' + entry_day AS entry_date, DATE '1970-01-01' + end_day AS end_date
-    FROM pg_temp.incoming
+    FROM unnest({endpoint}, {subject}, {entry_day}, {end_day}, {event}, {site})
+        WITH ORDINALITY AS sent (endpoint, subject, entry_day, end_day, event, site, position)
 ), changes AS MATERIALIZED (
     SELECT position, endpoint, subject, sent.entry_date, sent.end_date, sent.event,
         coalesce(held.version, 0) + 1 AS version, coalesce(held.retracted, true) AS is_new,
@@ -35,6 +31,9 @@ WITH sent AS (
     LEFT JOIN LATERAL (
         SELECT version, entry_date, end_date, event, site, event_received, retracted FROM record_version
         WHERE trial_id = %(trial)s AND endpoint = sent.endpoint AND subject = sent.subject
+            -- A key after the last one held needs no search.
+            AND (sent.endpoint, sent.subject) <= (SELECT endpoint, subject FROM record_version
+                WHERE trial_id = %(trial)s ORDER BY endpoint DESC, subject DESC LIMIT 1)
         ORDER BY version DESC LIMIT 1
     ) AS held ON true
     WHERE (sent.entry_date, sent.end_date, sent.event, coalesce(nullif(sent.site, ''), held.site), false)
@@ -51,10 +50,10 @@ SELECT array_agg(position) FILTER (WHERE is_new), array_agg(position) FILTER (WH
 
 @dataclass(frozen=True)
 class Changes:
-    """Positions in the batch. A row that restores a retracted one is created."""
+    """A flag for each row of the batch. A row that restores a retracted one is created."""
 
-    created: set[int]
-    updated: set[int]
+    created: Flags
+    updated: Flags
 
 
 def start_batch(
@@ -94,50 +93,17 @@ def write_open_fields(session: Session, batch: Batch, records: Records) -> Chang
 def merge(
     session: Session, batch: Batch, columns: Mapping[str, NDArray[Any]], query: str, **parameters: object
 ) -> Changes:
-    """Stage the columns as `pg_temp.incoming`, for a query that gives the positions created and updated."""
-    types = [_STAGED_TYPES[column.dtype.kind] for column in columns.values()]
-    declared = ", ".join(
-        f'{name} text COLLATE "C"' if kind == "text" else f"{name} {kind}"
-        for name, kind in zip(columns, types, strict=True)
-    )
-    values = [days(column) if column.dtype.kind == "M" else column.tolist() for column in columns.values()]
-    with driver(session.connection()).cursor() as cursor:
-        cursor.execute(f"CREATE TEMPORARY TABLE incoming (position integer, {declared})")
-        with cursor.copy("COPY pg_temp.incoming FROM STDIN (FORMAT BINARY)") as copy:
-            copy.set_types(["int4", *types])
-            for row in zip(range(len(values[0])), *values, strict=True):
-                copy.write_row(row)
-        # A table that was small when last analysed would be scanned once for each row of a large batch.
-        cursor.execute("SET LOCAL enable_seqscan = off")
-        [(created, updated)] = cursor.execute(
-            query, {"trial": batch.trial_id, "batch": batch.id, **parameters}, binary=True
-        )
-        cursor.execute("SET LOCAL enable_seqscan TO DEFAULT; DROP TABLE pg_temp.incoming")
-    return Changes(set(created or ()), set(updated or ()))
+    """For a query that gives the positions created and updated, counted from 1."""
+    return Changes(*_flagged(session, query, columns, 2, trial=batch.trial_id, batch=batch.id, **parameters))
 
 
 def write_covariates(
     session: Session, batch: Batch, endpoints: Texts, subjects: Texts, covariates: Mapping[str, Texts]
-) -> set[int]:
-    """An empty value keeps the one held. Gives the positions where the sender corrected itself."""
-    names = list(covariates)
-    columns = [endpoints, subjects, *covariates.values()]
-    rows = (
-        (
-            position,
-            endpoint,
-            subject,
-            {name: value for name, value in zip(names, values, strict=True) if value},
-        )
-        for position, (endpoint, subject, *values) in enumerate(
-            zip(*(column.tolist() for column in columns), strict=True)
-        )
-    )
-    connection = driver(session.connection())
-    corrected: set[int] = set()
-    for part in _as_json(rows):
-        [(positions,)] = connection.execute("SELECT drop_box.add_covariates(%s, %s::jsonb)", [batch.id, part])
-        corrected.update(positions)
+) -> Flags:
+    """An empty value keeps the one held. Gives the rows in which the sender corrected itself."""
+    columns = {"endpoint": endpoints, "subject": subjects, "sent": _as_objects(covariates, len(subjects))}
+    query = "SELECT drop_box.add_covariates(%(batch)s, {endpoint}, {subject}, {sent})"
+    [corrected] = _flagged(session, query, columns, 1, batch=batch.id)
     return corrected
 
 
@@ -148,18 +114,17 @@ def write_arms(session: Session, batch: Batch, subjects: Texts, arms: Texts) -> 
     for subject, arm in zip(subjects.tolist(), arms.tolist(), strict=True):
         if arm and first.setdefault(subject, arm) != arm:
             contrary[subject, arm] = None
-    connection = driver(session.connection())
-    for part in (*_as_json(iter(first.items())), *_as_json(iter(contrary))):
-        connection.execute("SELECT drop_box.add_allocations(%s, %s::jsonb)", [batch.id, part])
+    query = "SELECT drop_box.add_allocations(%(batch)s, {subject}, {arm})"
+    for who, sent in ((first, first.values()), ((one for one, _ in contrary), (arm for _, arm in contrary))):
+        send_columns(session, query, {"subject": texts(who), "arm": texts(sent)}, batch=batch.id)
 
 
 def write_treatments(session: Session, batch: Batch, subjects: Texts, event_ids: Texts, arms: Texts) -> None:
     """The treatment received. An empty one keeps what is held, and nothing comes back."""
-    rows = (row for row in zip(subjects.tolist(), event_ids.tolist(), arms.tolist(), strict=True) if row[2])
-    for part in _as_json(rows):
-        driver(session.connection()).execute(
-            "SELECT drop_box.add_treatments(%s, %s::jsonb)", [batch.id, part]
-        )
+    given = arms != ""
+    columns = {"subject": subjects[given], "event_id": event_ids[given], "arm": arms[given]}
+    query = "SELECT drop_box.add_treatments(%(batch)s, {subject}, {event_id}, {arm})"
+    send_columns(session, query, columns, batch=batch.id)
 
 
 def write_revealing(session: Session, batch: Batch, names: list[str]) -> None:
@@ -168,6 +133,23 @@ def write_revealing(session: Session, batch: Batch, names: list[str]) -> None:
     )
 
 
-def _as_json(rows: Iterator[Sequence[object]]) -> Iterator[str]:
-    while part := list(islice(rows, _ROWS_PER_CALL)):
-        yield json.dumps(part, ensure_ascii=False, separators=(",", ":"))
+def _flagged(
+    session: Session, query: str, columns: Mapping[str, NDArray[Any]], lists: int, **parameters: object
+) -> list[Flags]:
+    """Flags for each list of positions that the query gives."""
+    flags = np.zeros((lists, len(columns["subject"])), dtype=np.bool_)
+    for start, answer in send_columns(session, query, columns, **parameters):
+        for flagged, positions in zip(flags, answer, strict=True):
+            flagged[np.array(positions or (), dtype=np.int64) + start - 1] = True
+    return list(flags)
+
+
+def _as_objects(covariates: Mapping[str, Texts], count: int) -> Texts:
+    """Each row's covariates in JSON, without those that are empty."""
+    members = []
+    for name, column in covariates.items():
+        values = column.tolist()
+        written = {value: to_json({name: value})[1:-1].decode() if value else "" for value in set(values)}
+        members.append(list(map(written.__getitem__, values)))
+    rows = zip(*members, strict=True) if members else [()] * count
+    return texts([f"{{{','.join(filter(None, row))}}}" for row in rows])

@@ -15,7 +15,7 @@ from app.access.trial import Trial, require
 from app.analysis.cohort import Cohort
 from app.analysis.delay import reporting_delay
 from app.analysis.plan import Plan
-from app.analysis.records import Dates, Records, Texts, name_key
+from app.analysis.records import Dates, Records, Texts, looked_up, name_key, rows_in
 from app.reports.numbers import counted, day
 from app.store import clock
 from app.store.frozen import Patients
@@ -105,6 +105,8 @@ def _dates_out_of_order(records: Records, patients: Patients) -> Found:
         (subjects.subject, subjects.death_date),
     ]
     yield "A date in the future", [one for who, dates in dated for one in who[dates > today].tolist()]
+    if not len(subjects) + len(events) and np.all(records.endpoint == records.endpoint[:1]):
+        return
     stated = _by_subject(subjects.subject, subjects.entry_date)
     recorded = _by_subject(records.subject, records.entry_date)
     entry = stated | recorded
@@ -170,24 +172,26 @@ def _disagreements(plan: Plan, monitored: Records, patients: Patients) -> Found:
 
 def _changes(plan: Plan, before: Records, now: Records, cutoff: date) -> Found:
     at = np.datetime64(cutoff)
-    before, now = before.select(before.entry_date <= at), now.select(now.entry_date <= at)
-    place = {subject: index for index, subject in enumerate(before.subject.tolist())}
-    rows = np.array([place.get(subject, -1) for subject in now.subject.tolist()], dtype=np.int64)
-    yield "Added", now.subject[rows < 0]
-    yield "Retracted, or now entered later", place.keys() - set(now.subject.tolist())
-    now, rows = now.select(rows >= 0), rows[rows >= 0]
-    was_end, end = np.minimum(before.end_date[rows], at), np.minimum(now.end_date, at)
-    had, has = (before.event & (before.end_date <= at))[rows], now.event & (now.end_date <= at)
-    yield "Another arm", now.subject[before.arm[rows] != now.arm]
-    yield "Another entry date", now.subject[before.entry_date[rows] != now.entry_date]
+    rows = rows_in(now.subject, before.subject)
+    was_in = looked_up(before.entry_date, rows) <= at
+    is_in = now.entry_date <= at
+    yield "Added", now.subject[is_in & ~was_in]
+    both = is_in & was_in
+    left = before.entry_date <= at
+    left[rows[both]] = False
+    yield "Retracted, or now entered later", before.subject[left]
+    was_end, end = np.minimum(looked_up(before.end_date, rows), at), np.minimum(now.end_date, at)
+    had, has = both & (before.event & (before.end_date <= at))[rows], both & now.event & (now.end_date <= at)
+    yield "Another arm", now.subject[both & (looked_up(before.arm, rows) != now.arm)]
+    yield "Another entry date", now.subject[both & (before.entry_date[rows] != now.entry_date)]
     yield "An event reported since", now.subject[has & ~had]
     yield "An event withdrawn, or moved past the cut-off", now.subject[had & ~has]
     yield "An event on another date", now.subject[had & has & (end != was_end)]
-    yield "Follow-up shortened", now.subject[~had & ~has & (end < was_end)]
+    yield "Follow-up shortened", now.subject[both & ~had & ~has & (end < was_end)]
     for name in plan.strata:
         was, stratum = before.column(name), now.column(name)
         if was is not None and stratum is not None:
-            yield f"Another stratum of {name}", now.subject[was[rows] != stratum]
+            yield f"Another stratum of {name}", now.subject[both & (looked_up(was, rows) != stratum)]
 
 
 def _by_subject(subjects: Texts, dates: Dates) -> dict[str, int]:

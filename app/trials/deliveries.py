@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
+import numpy as np
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor
@@ -10,8 +11,9 @@ from app.access.audit import Action, audit
 from app.access.rights import Right, is_unblinded
 from app.access.trial import Trial, lock_trial
 from app.analysis.patients import AdverseEvents, Subjects
-from app.analysis.records import Records, Texts, texts
+from app.analysis.records import Records, Texts, blanks, taken
 from app.intake.delivery import Delivery
+from app.stats.arrays import Flags, Integers
 from app.store.read_records import covariates_changed_by
 from app.store.tables import Batch
 from app.store.write_patients import write_adverse_events, write_subjects
@@ -45,7 +47,9 @@ class RecordCounts:
 @dataclass(frozen=True)
 class Written:
     batch_id: int
-    changes: Changes
+    # Positions in the delivery.
+    created: Integers
+    updated: Integers
     counts: RecordCounts
 
 
@@ -61,17 +65,21 @@ def write_delivery(
     right = Right.SEND_ALLOCATIONS if delivery.kind == "allocations" else Right.SEND_RECORDS
     trial = lock_trial(session, actor, trial, right)
     rows = rows_of(delivery)
+    # In the order of the tables' keys, rows are far quicker to write and to read back.
+    subjects = rows.subject.tolist()
+    order = np.array(sorted(range(len(rows)), key=subjects.__getitem__), dtype=np.int64)
+    rows = taken(rows, order)
     batch = start_batch(session, trial.id, actor.key, delivery.kind, len(rows), arm_key_id)
     write_revealing(session, batch, delivery.revealing)
     if delivery.kind == "allocations" and isinstance(rows, Subjects):
         write_arms(session, batch, rows.subject, rows.arm)
-        changes = Changes(set(), set())
+        changes = Changes(*np.zeros((2, len(rows)), dtype=np.bool_))
     else:
         changes = _write_rows(session, trial, batch, rows)
-    created, updated = len(changes.created), len(changes.updated)
-    counts = RecordCounts(created, updated, len(rows) - created - updated)
+    created, updated = np.sort(order[changes.created]), np.sort(order[changes.updated])
+    counts = RecordCounts(len(created), len(updated), len(rows) - len(created) - len(updated))
     audit(session, actor, _ACTIONS[delivery.kind], trial.id, batch=batch.id, **asdict(counts))
-    return Written(batch.id, changes, counts)
+    return Written(batch.id, created, updated, counts)
 
 
 def rows_of(delivery: Delivery) -> Records | Subjects | AdverseEvents:
@@ -90,11 +98,11 @@ def _write_rows(
     if isinstance(rows, Records):
         endpoints, changes = rows.endpoint, write_open_fields(session, batch, rows)
     else:
-        endpoints, changes = texts([""] * len(rows)), write_subjects(session, batch, rows)
+        endpoints, changes = blanks(len(rows)), write_subjects(session, batch, rows)
         write_treatments(session, batch, rows.subject, endpoints, rows.arm_received)
     corrected = _write_covariates(session, trial, batch, endpoints, rows.subject, rows.covariates)
     write_arms(session, batch, rows.subject, rows.arm)
-    return Changes(changes.created, (changes.updated | corrected) - changes.created)
+    return Changes(changes.created, (changes.updated | corrected) & ~changes.created)
 
 
 def _write_covariates(
@@ -104,7 +112,7 @@ def _write_covariates(
     endpoints: Texts,
     subjects: Texts,
     covariates: Mapping[str, Texts],
-) -> set[int]:
+) -> Flags:
     own_corrections = write_covariates(session, batch, endpoints, subjects, covariates)
     if is_unblinded(trial.role):
         return covariates_changed_by(session, batch, endpoints, subjects)

@@ -1,7 +1,9 @@
 """Requesting, releasing and discarding a look."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
+import numpy as np
 from sqlalchemy.orm import Session
 
 from app import __version__
@@ -12,19 +14,20 @@ from app.access.rights import Right
 from app.access.text import FieldError, checked_reason
 from app.access.trial import Trial, lock_trial
 from app.analysis.look import compute_look
+from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.errors import ConflictError
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
-from app.store.frozen import freeze, freeze_patients
-from app.store.read_patients import current_patients
-from app.store.read_records import current_records, first_delivery, open_conflicts
+from app.store.frozen import freeze, freeze_open_data, freeze_patients
+from app.store.read_patients import unblinded_patients
+from app.store.read_records import first_delivery, open_conflicts, unblinded_records
 from app.store.tables import ReleasedLook
 from app.trials.checks import run_checks
 from app.trials.look_history import look_history, past_looks, shown_result
 from app.trials.notices import announce_release
-from app.trials.open_reports import frozen_open_data, publish_open
-from app.trials.open_view import OpenLook, pooled_counts
+from app.trials.open_reports import held_open_data, publish_open
+from app.trials.open_view import OpenLook
 
 
 def request_look(
@@ -41,13 +44,18 @@ def request_look(
             f"Look {len(earlier)} was final and spent all the alpha, so there can be no other."
         )
     refuse_future(cutoff)
-    records = current_records(session, trial.id)
-    result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
-    frozen_records, digest = freeze(records)
-    patients = current_patients(session, trial.id)
+    pooled = held_open_data(session, trial)
+    # Compressing, and waiting for Postgres, both leave Python free for the other.
+    with ThreadPoolExecutor(1) as freezer:
+        open_part = freezer.submit(freeze_open_data, pooled)
+        records = unblinded_records(session, trial.id, pooled.records)
+        records_part = freezer.submit(freeze, records)
+        result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
+        patients = unblinded_patients(session, trial.id, pooled.subjects, pooled.adverse_events)
+        checks = run_checks(session, trial, records, patients, cutoff)
+    (frozen_open, open_digest), (frozen_records, digest) = open_part.result(), records_part.result()
     frozen_patients, patients_digest = freeze_patients(patients)
-    pooled_patients, pooled_events = pooled_counts(session, trial, cutoff)
-    frozen_open, open_digest = frozen_open_data(session, trial)
+    pooled_patients, pooled_events = _pooled_counts(pooled.records, trial.plan.endpoint, cutoff)
     look = Look(
         trial_id=trial.id,
         number=result.number,
@@ -59,7 +67,7 @@ def request_look(
         digest=digest,
         frozen_patients=frozen_patients,
         patients_digest=patients_digest,
-        checks=[check.model_dump() for check in run_checks(session, trial, records, patients, cutoff)],
+        checks=[check.model_dump() for check in checks],
         first_delivery=first_delivery(session, trial.id, trial.plan.endpoint),
         result=result.model_dump(mode="json"),
         data_warnings=data_warnings(session, trial),
@@ -127,6 +135,13 @@ def discard_look(
         )
     )
     audit(session, actor, Action.LOOK_DISCARDED, trial.id, look=look.id, number=number, reason=reason)
+
+
+def _pooled_counts(records: Records, endpoint: str, cutoff: date) -> tuple[int, int]:
+    """As in the open view, every patient counts, whatever the arm."""
+    monitored, at = records.endpoint == endpoint, np.datetime64(cutoff)
+    entered, had_event = records.entry_date <= at, records.event & (records.end_date <= at)
+    return int((monitored & entered).sum()), int((monitored & had_event).sum())
 
 
 def _lock_draft(session: Session, actor: Actor, trial: Trial, number: int, look_id: int | None) -> Look:

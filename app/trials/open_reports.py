@@ -10,7 +10,7 @@ from app.access.trial import Trial
 from app.store import clock
 from app.store.closed_tables import Look
 from app.store.database import blinded
-from app.store.frozen import freeze_open_data, thaw_open_data
+from app.store.frozen import OpenData, freeze_open_data, thaw_open_data
 from app.store.open_report_tables import OpenReportRow
 from app.store.read_patients import open_covariate_names, open_data
 from app.store.tables import TrialRow
@@ -18,7 +18,7 @@ from app.store.tables import TrialRow
 
 def freeze_open(session: Session, trial: Trial, cutoff: date) -> int:
     """Make a snapshot, and give its id. The caller checks the right, and audits."""
-    frozen, digest = frozen_open_data(session, trial)
+    frozen, digest = freeze_open_data(held_open_data(session, trial))
     row = OpenReportRow(
         trial_id=trial.id,
         cutoff=cutoff,
@@ -34,13 +34,13 @@ def freeze_open(session: Session, trial: Trial, cutoff: date) -> int:
     return row.id
 
 
-def frozen_open_data(session: Session, trial: Trial) -> tuple[bytes, str]:
-    """The bytes and their digest, as the blinded role reads them."""
+def held_open_data(session: Session, trial: Trial) -> OpenData:
+    """As the blinded role reads them."""
     session.flush()  # What the caller has pending may need the caller's role.
     with blinded(session):
         # The trial's writers take this lock, so a report holds all of a batch or none of it.
         session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
-        return freeze_open_data(open_data(session, trial.id))
+        return open_data(session, trial.id)
 
 
 def publish_open(session: Session, look: Look, released_at: datetime) -> None:

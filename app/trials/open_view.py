@@ -74,8 +74,8 @@ def open_view(session: Session, actor: Actor, trial: Trial) -> OpenView:
         slug=trial.slug,
         title=trial.title,
         endpoint=trial.plan.endpoint,
-        patients=_total_by(date.max, patients),
-        events=None if withheld else _total_by(date.max, events),
+        patients=_last(patients),
+        events=None if withheld else _last(events),
         planned_events=trial.plan.planned_events,
         patients_by_date=_thinned(patients),
         events_by_date=None if withheld else _thinned(events),
@@ -100,10 +100,9 @@ def open_look(session: Session, actor: Actor, trial: Trial, number: int) -> Open
     raise NotFoundError(f"No look {number} has been released.")
 
 
-def pooled_counts(session: Session, trial: Trial, cutoff: date) -> tuple[int, int]:
-    """The patients and events that the open view shows for a look at this cut-off."""
-    patients, events = _totals(session, trial)
-    return _total_by(cutoff, patients), _total_by(cutoff, events)
+def events_so_far(session: Session, trial: Trial) -> int:
+    _, events = _totals(session, trial)
+    return _last(events)
 
 
 def date_of_event(session: Session, trial: Trial, count: int) -> date | None:
@@ -128,8 +127,8 @@ def _running(daily: Sequence[tuple[date, int]]) -> list[Total]:
     return [Total(date=day, total=total) for (day, _), total in zip(daily, totals, strict=True)]
 
 
-def _total_by(day: date, totals: Sequence[Total]) -> int:
-    return max((point.total for point in totals if point.date <= day), default=0)
+def _last(totals: Sequence[Total]) -> int:
+    return totals[-1].total if totals else 0
 
 
 def _thinned(totals: list[Total]) -> list[Total]:

@@ -1,9 +1,10 @@
+import random
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import pytest
 
-from app.store import clock, read_records, write_records
+from app.store import clock, columns, read_records
 from app.store.read_records import current_records
 from tests.support.world import CGD, TRIAL, cgd_rows, record
 
@@ -26,13 +27,41 @@ def aged(age):
 
 
 def test_a_file_comes_back_as_it_was_sent(world, monkeypatch):
-    monkeypatch.setattr(write_records, "_ROWS_PER_CALL", 50)
+    monkeypatch.setattr(columns, "_ROWS_PER_QUERY", 50)
     assert world.send(CGD) == {"created": 128, "updated": 0, "unchanged": 0}
     assert world.send(CGD) == {"created": 0, "updated": 0, "unchanged": 128}
     records, rows = held(world), sorted(cgd_rows(), key=lambda row: row["subject"])
-    columns = vars(records) | dict(records.covariates) | {"event": records.event.astype(int)}
+    stored = vars(records) | dict(records.covariates) | {"event": records.event.astype(int)}
     for name in rows[0]:
-        assert [str(value) for value in columns[name]] == [row[name] for row in rows], name
+        assert [str(value) for value in stored[name]] == [row[name] for row in rows], name
+
+
+def test_batches_in_any_order_leave_what_a_dictionary_would_hold(world, monkeypatch):
+    monkeypatch.setattr(columns, "_ROWS_PER_QUERY", 7)
+    draw, model, arms = random.Random(9), {}, {}
+    subjects = ["a", "B", "b", "é", "Z", "10", "9", "a b", 'q"', "\\", "NULL", "{x,y}", "日本", "😀", "%s"]
+    keys = [(endpoint, subject) for endpoint in ("primary", "Death", "relapse") for subject in subjects]
+    for size in (3, 5, 10, 20, 20, 45):
+        rows, counts = [], dict.fromkeys(CREATED, 0)
+        sent_arms = {subject: draw.choice(["Placebo", "Interferon"]) for subject in subjects}
+        for endpoint, subject in draw.sample(keys, size):
+            event, kit = draw.random() < 0.3, draw.choice(["", 'a"\\', "é"])
+            sent = {
+                "endpoint": endpoint,
+                "event": event,
+                "arm": sent_arms[subject],
+                "covariates": {"kit": kit},
+            }
+            rows.append(record(subject, **sent))
+            was = model.get((endpoint, subject))
+            model[endpoint, subject] = now = (event, kit or (was[1] if was else ""))
+            counts["created" if was is None else "unchanged" if was == now else "updated"] += 1
+            arms.setdefault(subject, sent["arm"])
+        assert world.send(rows) == counts
+        found = held(world)
+        stored = (found.endpoint, found.subject, found.event, found.covariates["kit"], found.arm)
+        expected = [(*key, *values, arms[key[1]]) for key, values in sorted(model.items())]
+        assert list(zip(*stored, strict=True)) == expected
 
 
 def test_a_correction_adds_a_version_that_names_its_sender(world):

@@ -116,8 +116,9 @@ def _file_faults(session: Session) -> Iterator[_Fault]:
     for trial_id, batch_id, digest in session.execute(digests.join_from(OriginalFile, Batch)):
         if uploaded.pop((trial_id, batch_id), None) != digest:
             yield trial_id, f"the file of batch {batch_id} is not the one that was uploaded"
-    for trial_id, batch_id in uploaded:
-        yield trial_id or ACCOUNTS, f"the file of batch {batch_id} has been removed"
+    yield from (
+        (trial or ACCOUNTS, f"the file of batch {batch} has been removed") for trial, batch in uploaded
+    )
 
 
 def _lock_faults(session: Session) -> Iterator[_Fault]:

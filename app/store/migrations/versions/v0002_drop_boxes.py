@@ -6,31 +6,25 @@ revision = "0002"
 down_revision = "0001"
 
 AS_OWNER = "SECURITY DEFINER SET search_path = pg_catalog, pg_temp"
-# A table that was small when last analysed would be scanned once for each row of a large batch.
-BY_INDEX = "SET enable_seqscan = off"
 
 FUNCTIONS = f"""
 CREATE SCHEMA drop_box;
 
-CREATE FUNCTION drop_box.add_audit_entry(
-    at timestamptz, actor text, actor_name text, action text, trial_id bigint, details json
-) RETURNS void LANGUAGE sql {AS_OWNER} AS $$
-    INSERT INTO closed.audit_entry (at, actor, actor_name, action, trial_id, details)
-    VALUES ($1, $2, $3, $4, $5, $6)
-$$;
-
--- Rows are [subject, arm]. The first allocation stands, and the caller learns nothing.
-CREATE FUNCTION drop_box.add_allocations(batch_id bigint, rows jsonb)
-RETURNS void LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
+-- The first allocation stands, and the caller learns nothing.
+CREATE FUNCTION drop_box.add_allocations(batch_id bigint, subjects text[], arms text[])
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
     WITH sent AS MATERIALIZED (
-        SELECT batch.trial_id, item ->> 0 AS subject, held.version, held.arm AS held_arm,
-            coalesce(arm_key.arms ->> (item ->> 1), item ->> 1) AS arm
+        SELECT batch.trial_id, item.subject, held.version, held.arm AS held_arm,
+            coalesce(arm_key.arms ->> item.arm, item.arm) AS arm
         FROM public.batch
         LEFT JOIN closed.arm_key ON arm_key.id = batch.arm_key_id
-        CROSS JOIN jsonb_array_elements($2) AS item
+        CROSS JOIN unnest($2, $3) AS item (subject, arm)
         LEFT JOIN LATERAL (
             SELECT version, arm FROM closed.allocation_version
-            WHERE trial_id = batch.trial_id AND subject = item ->> 0
+            WHERE trial_id = batch.trial_id AND subject = item.subject
+                -- A key after the last one held needs no search.
+                AND item.subject COLLATE "C" <= (SELECT max(subject) FROM closed.allocation_version
+                    WHERE trial_id = (SELECT trial_id FROM public.batch WHERE id = $1))
             ORDER BY version DESC LIMIT 1
         ) AS held ON true
         WHERE batch.id = $1
@@ -43,29 +37,33 @@ RETURNS void LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
     ON CONFLICT DO NOTHING
 $$;
 
--- Rows are [position, endpoint, subject, covariates]. Gives the positions at which the sender has
--- changed what it sent before: an answer that owes nothing to what anybody else has sent.
-CREATE FUNCTION drop_box.add_covariates(batch_id bigint, rows jsonb)
-RETURNS integer[] LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
+-- Gives the positions at which the sender has changed what it sent before: an answer that owes nothing to
+-- what anybody else has sent.
+CREATE FUNCTION drop_box.add_covariates(batch_id bigint, endpoints text[], subjects text[], objects text[])
+RETURNS bigint[] LANGUAGE sql {AS_OWNER} AS $$
     WITH sent AS MATERIALIZED (
-        SELECT batch.trial_id, batch.sender,
-            (item ->> 0)::integer AS position, item ->> 1 AS endpoint, item ->> 2 AS subject,
+        SELECT batch.trial_id, batch.sender, item.position, item.endpoint, item.subject,
             coalesce(held.version, 0) + 1 AS version,
             coalesce(held.covariates, '{{}}') AS held_before,
-            coalesce(held.covariates, '{{}}') || (item -> 3) AS held_after,
+            coalesce(held.covariates || item.given, item.given) AS held_after,
             own.covariates AS own_before,
-            coalesce(own.covariates, '{{}}') || (item -> 3) AS own_after
+            coalesce(own.covariates || item.given, item.given) AS own_after
         FROM public.batch
-        CROSS JOIN jsonb_array_elements($2) AS item
+        CROSS JOIN unnest($2, $3, $4::jsonb[]) WITH ORDINALITY AS item (endpoint, subject, given, position)
         LEFT JOIN LATERAL (
             SELECT version, covariates FROM closed.covariate_version
-            WHERE trial_id = batch.trial_id AND endpoint = item ->> 1 AND subject = item ->> 2
+            WHERE trial_id = batch.trial_id AND endpoint = item.endpoint AND subject = item.subject
+                AND (item.endpoint COLLATE "C", item.subject COLLATE "C") <= (
+                    SELECT endpoint, subject FROM closed.covariate_version
+                    WHERE trial_id = (SELECT trial_id FROM public.batch WHERE id = $1)
+                    ORDER BY endpoint DESC, subject DESC LIMIT 1
+                )
             ORDER BY version DESC LIMIT 1
         ) AS held ON true
         LEFT JOIN LATERAL (
             SELECT coalesce(as_sent, covariates) AS covariates FROM closed.covariate_version
             WHERE held.version IS NOT NULL AND sender = batch.sender
-                AND trial_id = batch.trial_id AND endpoint = item ->> 1 AND subject = item ->> 2
+                AND trial_id = batch.trial_id AND endpoint = item.endpoint AND subject = item.subject
             ORDER BY version DESC LIMIT 1
         ) AS own ON true
         WHERE batch.id = $1
@@ -76,22 +74,22 @@ RETURNS integer[] LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
             held_after, held_after <> held_before, sender, nullif(own_after, held_after)
         FROM sent WHERE own_after IS DISTINCT FROM own_before OR held_after <> held_before
     )
-    SELECT coalesce(array_agg(position ORDER BY position), '{{}}') FROM sent WHERE own_after <> own_before
+    SELECT array_agg(position) FROM sent WHERE own_after <> own_before
 $$;
 
--- Rows are [subject, event_id, arm]. The last one sent stands, and the caller learns nothing.
-CREATE FUNCTION drop_box.add_treatments(batch_id bigint, rows jsonb)
-RETURNS void LANGUAGE sql {AS_OWNER} {BY_INDEX} AS $$
+-- The last one sent stands, and the caller learns nothing.
+CREATE FUNCTION drop_box.add_treatments(batch_id bigint, subjects text[], event_ids text[], arms text[])
+RETURNS void LANGUAGE sql {AS_OWNER} AS $$
     WITH sent AS MATERIALIZED (
-        SELECT batch.trial_id, item ->> 0 AS subject, item ->> 1 AS event_id,
+        SELECT batch.trial_id, item.subject, item.event_id,
             coalesce(held.version, 0) + 1 AS version, held.arm AS held_arm,
-            coalesce(arm_key.arms ->> (item ->> 2), item ->> 2) AS arm
+            coalesce(arm_key.arms ->> item.arm, item.arm) AS arm
         FROM public.batch
         LEFT JOIN closed.arm_key ON arm_key.id = batch.arm_key_id
-        CROSS JOIN jsonb_array_elements($2) AS item
+        CROSS JOIN unnest($2, $3, $4) AS item (subject, event_id, arm)
         LEFT JOIN LATERAL (
             SELECT version, arm FROM closed.treatment_version
-            WHERE trial_id = batch.trial_id AND subject = item ->> 0 AND event_id = item ->> 1
+            WHERE trial_id = batch.trial_id AND subject = item.subject AND event_id = item.event_id
             ORDER BY version DESC LIMIT 1
         ) AS held ON true
         WHERE batch.id = $1

@@ -8,7 +8,7 @@ revision = "0010"
 down_revision = "0009"
 
 KINDS: tuple[Kind, ...] = ("batch", "plan", "look", "decision", "overrun", "signature")
-AS_OWNER = "SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC'"
+AS_OWNER = "SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' SET DateStyle = ISO"
 CHAIN_LOCK = int.from_bytes(b"chain")
 
 TABLES = """
@@ -40,8 +40,6 @@ SEALS = "\n".join(
 )
 
 FUNCTIONS = f"""
-DROP FUNCTION drop_box.add_audit_entry;
-
 -- The time, the actor's key and name, the action, the trial, the details, and the kind and key to seal.
 CREATE FUNCTION drop_box.add_audit_entry(timestamptz, text, text, text, bigint, json, text, bigint)
 RETURNS void LANGUAGE plpgsql {AS_OWNER} SET plan_cache_mode = force_custom_plan AS $$
@@ -86,12 +84,3 @@ FOR EACH ROW WHEN (session_user <> current_user) EXECUTE FUNCTION closed.link_ne
 def upgrade() -> None:
     op.execute(TABLES)
     op.execute(FUNCTIONS)
-    for kind in KINDS:
-        op.execute(
-            "SELECT drop_box.add_audit_entry("
-            f"now(), 'operator', 'upgrade', 'sealed_at_upgrade', trial_id, '{{}}', '{kind}', key)"
-            f" FROM ({seals_query(kind)}) AS seals ORDER BY trial_id, key"
-        )
-    op.execute(
-        "SELECT closed.link_entry(e) FROM (SELECT e FROM closed.audit_entry AS e ORDER BY id) AS in_order"
-    )
