@@ -18,8 +18,10 @@ import httpx
 import psycopg
 from sqlalchemy import URL
 
+from app.access.actors import person
 from app.access.invitations import add_account
-from app.access.tokens import create_api_token_as_operator
+from app.access.sessions import raise_session, start_session
+from app.access.tokens import actor_of_token, create_api_token_as_operator
 from app.jobs.tasks import Context
 from app.jobs.worker import Pace, working
 from app.server.run import run_server
@@ -27,6 +29,7 @@ from app.server.tasks import all_tasks
 from app.settings import Settings
 from app.store.database import Database, connect
 from app.store.embedded import embedded_postgres
+from app.web.cookies import SESSION_COOKIE
 
 STATISTICIAN = "statistician@example.org"
 PLAN = {
@@ -74,6 +77,12 @@ class Deployment:
 
     def worker(self) -> Child:
         return self._start(_work)
+
+    def browser(self) -> dict[str, str]:
+        """The headers of the statistician's browser, newly signed in."""
+        with self.database.transaction() as session:
+            token = start_session(session, person(actor_of_token(session, self.token)), "127.0.0.1")
+            return {"Cookie": f"{SESSION_COOKIE}={raise_session(session, token)}"}
 
     def owner(self) -> psycopg.Connection[Any]:
         login: dict[str, Any] = self.url.translate_connect_args(username="user", database="dbname")

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from benchmarks.deployment import Deployment
 
@@ -40,15 +41,15 @@ class Patients:
         lines = [
             f"S{number:07},{entry},{end},{event},{'Drug' if treated else 'Placebo'},"
             f"Site {number % 100},Region {number % 4}"
-            for number, entry, end, event, treated in zip(numbers, *(c.tolist() for c in columns), strict=True)
+            for number, entry, end, event, treated in zip(
+                numbers, *(c.tolist() for c in columns), strict=True
+            )
         ]
         starts = range(0, len(lines), _ROWS_PER_BATCH)
         return ["\n".join([HEADER, *lines[start : start + _ROWS_PER_BATCH]]).encode() for start in starts]
 
     def logrank_z(self, cutoff: date) -> float:
         """By SciPy, with the cut made here."""
-        from scipy import stats
-
         at = np.datetime64(cutoff)
         days, event = (np.minimum(self.end, at) - self.entry).astype(float), self.event & (self.end <= at)
         control, treated = (
@@ -71,6 +72,10 @@ class ServedTrial:
         fields = {"slug": next(_slugs), "title": "A simulated trial", "plan": plan}
         slug = running.client.post(f"{address}/api/v1/trials", json=fields).raise_for_status().json()["slug"]
         return cls(running, address, slug)
+
+    @property
+    def closed_page(self) -> str:
+        return f"{self.address}/trials/{self.slug}/closed"
 
     def send(self, files: list[bytes]) -> int:
         """Gives the number of records created."""

@@ -1,0 +1,84 @@
+"""A trial's second look over HTTP, which also reads the first one's frozen data; and how its cost grows."""
+
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import psutil
+
+from benchmarks.deployment import Child, deployment
+from benchmarks.speed.row import Check, Peer, Row, close
+from benchmarks.speed.service import CUTOFFS, Patients, ServedTrial
+
+SMALL, LARGE = 100_000, 1_000_000
+
+
+@dataclass(frozen=True)
+class Measured:
+    intake: float
+    look: float
+    memory: int
+    page_bytes: int
+    check: Check
+
+
+def rows() -> Iterator[Row]:
+    small, large = _measure(SMALL), _measure(LARGE)
+    yield Row(f"A look on {SMALL:,} patients", small.look, small.check, limit=1)
+    smaller = f"On {SMALL:,}"
+    for work, ours, theirs, target in (
+        ("A look", large.look, small.look, {"within": 12, "limit": 10}),
+        ("The server's memory for a look", large.memory, small.memory, {"within": 12, "limit": 1e9}),
+        ("Intake", large.intake, small.intake, {"within": 12}),
+        ("The closed page's size", large.page_bytes, small.page_bytes, {"within": 1.1}),
+    ):
+        unit = "bytes" if isinstance(ours, int) else "seconds"
+        yield Row(
+            f"{work}, {LARGE:,} patients", ours, large.check, Peer(smaller, theirs), unit=unit, **target
+        )
+
+
+def _measure(size: int) -> Measured:
+    patients = Patients.simulated(size)
+    files = patients.csv_files()
+    with deployment() as running:
+        loader = running.server()
+        trial = ServedTrial.create(running, loader.address(), size)
+        start = time.perf_counter()
+        trial.send(files)
+        intake = time.perf_counter() - start
+        trial.release(trial.draft(CUTOFFS[0]))
+        # A new server, whose memory owes nothing to the intake.
+        loader.kill()
+        server = running.server()
+        trial, seconds = ServedTrial(running, server.address(), trial.slug), []
+        with _memory_of(server) as memory:
+            for _ in range(3):
+                start = time.perf_counter()
+                draft = trial.draft(CUTOFFS[1])
+                seconds.append(time.perf_counter() - start)
+                trial.discard(draft)
+        page = running.client.get(trial.closed_page, headers=running.browser()).raise_for_status()
+    check = close("z, against SciPy's", draft["z"], patients.logrank_z(CUTOFFS[1]), 1e-8)
+    return Measured(intake, statistics.median(seconds), max(memory), len(page.content), check)
+
+
+@contextmanager
+def _memory_of(server: Child) -> Iterator[list[int]]:
+    """Its resident bytes, every 10 ms."""
+    process, readings, done = psutil.Process(server.process.pid), [], threading.Event()
+
+    def read() -> None:
+        while not done.wait(0.01):
+            readings.append(process.memory_info().rss)
+
+    reader = threading.Thread(target=read)
+    reader.start()
+    try:
+        yield readings
+    finally:
+        done.set()
+        reader.join()

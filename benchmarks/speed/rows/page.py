@@ -1,0 +1,83 @@
+"""Readers who each ask for the closed page again the moment that they have it."""
+
+import http.client
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from app.access.tokens import actor_of_token
+from app.analysis.plan import parse_plan
+from app.planning.presets import PRESETS
+from app.planning.scenario import parse_scenario
+from app.planning.simulation import MAX_TRIALS
+from app.trials import simulations
+from benchmarks.deployment import deployment, wait_until
+from benchmarks.speed.row import Check, Row
+from benchmarks.speed.service import CUTOFFS, Patients, ServedTrial
+
+SIZE, READERS, SECONDS = 10_000, 20, 8
+_WORK = f"The closed page, {READERS} readers, {SIZE:,} patients: 95% within"
+
+
+def rows() -> Iterator[Row]:
+    with deployment() as running:
+        address, files = running.server().address(), Patients.simulated(SIZE).csv_files()
+        read, busy = (ServedTrial.create(running, address, SIZE) for _ in range(2))
+        for trial in (read, busy):
+            trial.send(files)
+        for cutoff in CUTOFFS:
+            look = read.draft(cutoff)
+            read.release(look)
+        browsers = [running.browser() for _ in range(READERS)]
+        # The first reading draws the report, and later ones find it drawn.
+        start = time.perf_counter()
+        first = running.client.get(read.closed_page, headers=browsers[0]).raise_for_status()
+        seconds, shown = time.perf_counter() - start, f">{look['events']:,}<".encode()
+        yield Row(
+            "The closed page's first reading", seconds, Check(shown in first.content, "the events shown")
+        )
+
+        def measure(work: str, meanwhile: Callable[[], object]) -> Row:
+            until = time.monotonic() + SECONDS
+            with ThreadPoolExecutor(READERS) as pool:
+                readers = [pool.submit(_read, read.closed_page, each, shown, until) for each in browsers]
+                while time.monotonic() < until:
+                    meanwhile()
+            seconds, right = np.concatenate([reader.result() for reader in readers]).T
+            check = Check(bool(right.all()), f"{int(right.sum()):,} of {len(right):,} pages show the look")
+            return Row(work, float(np.quantile(seconds, 0.95)), check, limit=0.2)
+
+        yield measure(_WORK, lambda: time.sleep(0.1))
+        yield measure("The same, while looks are made", lambda: busy.discard(busy.draft(CUTOFFS[0])))
+
+        running.worker().address()
+        with running.database.transaction() as session:
+            planner, preset = actor_of_token(session, running.token), PRESETS["proportional"]
+            plan = {"arms": {"treatment": "Drug", "control": "Placebo"}, "boundary": preset.boundary}
+            design = parse_plan(plan), parse_scenario(preset.scenario)
+            started = simulations.start_simulation(session, planner, *design, MAX_TRIALS, seed=1)
+
+        def simulation() -> simulations.SimulationJob:
+            with running.database.transaction() as session:
+                return simulations.read_simulation(session, planner, started)
+
+        wait_until(lambda: simulation().pieces_done, "the simulation is under way")
+        row = measure("The same, while a simulation runs", lambda: time.sleep(0.1))
+        assert simulation().state == "running", "The simulation ended before the readers did."
+        yield row
+
+
+def _read(url: str, headers: dict[str, str], shown: bytes, until: float) -> list[tuple[float, bool]]:
+    """With the lightest client, since it shares the cores with the server."""
+    parts, answers = urlsplit(url), []
+    connection = http.client.HTTPConnection(parts.netloc)
+    while (start := time.monotonic()) < until:
+        connection.request("GET", parts.path, headers=headers)
+        answer = connection.getresponse()
+        is_right = shown in answer.read() and answer.status == 200
+        answers.append((time.monotonic() - start, is_right))
+    connection.close()
+    return answers
