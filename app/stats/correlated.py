@@ -1,8 +1,9 @@
 """Exit probabilities for looks with any correlation: the integrals of Slud and Wei (4.1).
 
-The new look's z is drawn from its tail, whose probability is known exactly, and the earlier looks are
-integrated out by Genz's separation of variables. The error is therefore relative, however small the alpha.
-The points are scrambled Sobol' sequences with a fixed seed, and grow until the answer is precise enough.
+The first few looks are left to `product_rule`. For the others, the new look's z is drawn from its tail, whose
+probability is known exactly, and the earlier looks are integrated out by Genz's separation of variables. The
+error is therefore relative, however small the alpha. The points are scrambled Sobol' sequences with a fixed
+seed, and grow until the answer is precise enough.
 """
 
 import math
@@ -11,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
+from app.stats import product_rule
 from app.stats.arrays import Floats
-from app.stats.exits import LARGEST_Z, solve_upper
+from app.stats.exits import single_test_bound, solve_upper
 from app.stats.sobol import SCRAMBLES, sobol_blocks
 
 _SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
@@ -37,6 +39,8 @@ class CorrelatedLook:
         """log P(no earlier crossing, and z ≥ bound)."""
         if not len(self.upper) or bound == math.inf:
             return float(log_ndtr(-bound))
+        if (found := product_rule.log_above(self.correlation, self.lower, self.upper, bound)) is not None:
+            return found
         integral = _Integral.ordered_for(self, bound)
         for size in _SIZES[1:-1]:
             log_probability, relative_error = integral.estimate(bound, size)
@@ -47,9 +51,11 @@ class CorrelatedLook:
         return log_probability if log_probability > math.log(2 * _TINY) + log_ndtr(-bound) else -math.inf
 
     def upper_for(self, log_probability: float) -> float:
-        single_test = -float(ndtri_exp(log_probability))
-        if not len(self.upper) or single_test > LARGEST_Z:
-            return single_test if single_test <= LARGEST_Z else math.inf
+        single_test = single_test_bound(log_probability)
+        if not len(self.upper) or single_test == math.inf:
+            return single_test
+        if found := product_rule.upper_for(self.correlation, self.lower, self.upper, log_probability):
+            return found
         integral = _Integral.ordered_for(self, single_test)
 
         def rough(bound: float) -> float:

@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri
 
 from app.stats.arrays import Floats, Integers
 from app.stats.boundaries import check_level, checked_correlation
-from app.stats.exits import LARGEST_Z, solve_upper
+from app.stats.exits import single_test_bound, solve_upper
 from app.stats.sobol import SCRAMBLES, sobol_stream
 
 _BLOCK = 2**7
@@ -76,8 +76,8 @@ class MaximumLook:
 
     def upper_for(self, log_probability: float) -> float:
         count = len(self.correlation) - len(self.earlier_bounds)
-        bonferroni = -float(ndtri_exp(log_probability - math.log(count)))
-        if bonferroni > LARGEST_Z:
+        bonferroni = single_test_bound(log_probability - math.log(count))
+        if bonferroni == math.inf:
             return math.inf
         for intervals in self._growing(bonferroni):
 

@@ -10,14 +10,14 @@ width are known, so the panels can follow looks that are almost simultaneous.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from app.stats.arrays import Floats
-from app.stats.exits import LARGEST_Z, solve_upper
+from app.stats.exits import LARGEST_Z, single_test_bound, solve_upper
 from app.stats.panels import NODES, REACH, PiecewisePolynomial, edges_around, gauss_legendre
 
 _FAR = 2 * LARGEST_Z
@@ -52,36 +52,46 @@ class WienerLook:
 
     def log_above(self, bound: float, drift: float = 0.0) -> float:
         """log P(no earlier crossing, and z ≥ bound)."""
-        mean = drift * math.sqrt(self.information)
-        if self._previous is None or bound == math.inf:
-            return float(log_ndtr(mean - bound))
-        if len(self._previous.edges) < 2:
-            return -math.inf
-        # With y the previous z, this z less its mean is normal about r (y less its mean), with spread s.
-        r, s = self._link()
-        excess, previous_mean = max(bound, -_FAR) - mean, r * mean
-        own = self._previous.edges
-        wanted = (
-            own,
-            previous_mean + _BELL,  # the density of y
-            previous_mean + (excess + s * _BELL) / r,  # where crossing turns from unlikely to likely
-            previous_mean + r * excess + s * _BELL,  # where the paths that reach a distant bound come from
-            own[-1] - s * _NEAR_EDGE,  # or the edge that they crowd against
-        )
-        edges = np.unique(np.concatenate(wanted).clip(own[0], own[-1]))
-        y, weights = gauss_legendre(edges[:-1], edges[1:])
-        uncrossed = self._previous.on_panels(np.searchsorted(own, edges[:-1], side="right") - 1, y)
-        y -= previous_mean
-        log_terms = log_ndtr((r * y - excess) / s) - y * y / 2
-        mass = weights * uncrossed
-        if not (alive := mass > 0).any():
-            return -math.inf
-        peak = float(log_terms[alive].max())
-        return peak + math.log(mass[alive] @ np.exp(log_terms[alive] - peak)) - _LOG_ROOT_TWO_PI
+        return self._log_above(bound, drift * math.sqrt(self.information), {})
 
     def upper_for(self, log_probability: float, drift: float = 0.0) -> float:
         mean = drift * math.sqrt(self.information)
-        return solve_upper(lambda bound: self.log_above(bound, drift), log_probability, mean)
+        if self._previous is None:
+            return single_test_bound(log_probability, mean)
+        return solve_upper(partial(self._log_above, mean=mean, rules={}), log_probability, mean)
+
+    def _log_above(self, bound: float, mean: float, rules: dict[int, tuple[Floats, Floats]]) -> float:
+        """One rule serves all bounds within half a spread of its own, so a search keeps them in `rules`."""
+        if self._previous is None or bound == math.inf:
+            return float(log_ndtr(mean - bound))
+        # With y the previous z, this z less its mean is normal about r (y less its mean), with spread s.
+        r, s = self._link()
+        excess = max(bound, -_FAR) - mean
+        if (spreads := round(excess / s)) not in rules:
+            rules[spreads] = self._rule(self._previous, spreads * s, r * mean)
+        y, log_mass = rules[spreads]
+        if not len(y):
+            return -math.inf
+        log_terms = log_ndtr((r * y - excess) / s) + log_mass
+        peak = float(log_terms.max())
+        return peak + math.log(np.exp(log_terms - peak).sum()) - _LOG_ROOT_TWO_PI
+
+    def _rule(self, previous: PiecewisePolynomial, excess: float, mean: float) -> tuple[Floats, Floats]:
+        """Nodes for the previous z less its `mean`, and the log of the uncrossed paths' mass at each."""
+        own, (r, s) = previous.edges, self._link()
+        wanted = (
+            own,
+            mean + _BELL,  # the density of y
+            mean + (excess + s * _BELL) / r,  # where crossing turns from unlikely to likely
+            mean + r * excess + s * _BELL,  # where the paths that reach a distant bound come from
+            own[-1] - s * _NEAR_EDGE,  # or the edge that they crowd against
+        )
+        edges = np.unique(np.concatenate(wanted).clip(own[0], own[-1]))
+        y, mass = gauss_legendre(edges[:-1], edges[1:])
+        mass *= previous.on_panels(np.searchsorted(own, edges[:-1], side="right") - 1, y)
+        alive = mass > 0
+        y = y[alive] - mean
+        return y, np.log(mass[alive]) - y * y / 2
 
     def mirrored(self) -> "WienerLook":
         earlier = tuple(bounds.mirrored() for bounds in self.earlier)

@@ -94,6 +94,15 @@ def test_the_two_integrations_agree_on_a_wiener_process(fractions):
     assert bounds == pytest.approx(spending_bounds(fractions, alpha=0.05, sides=2), abs=1e-3)
 
 
+@pytest.mark.parametrize("sides", [1, 2])
+@pytest.mark.parametrize("fractions", [[0.25, 0.5, 0.75, 1], [0.1, 0.2, 0.9], [0.9, 0.95, 1]])
+def test_a_few_correlated_looks_need_no_sampling_and_are_right_to_five_places(fractions, sides, monkeypatch):
+    monkeypatch.delattr("app.stats.correlated.sobol_blocks")
+    alphas = np.diff(2 * sides * ndtr(ndtri(0.0125) / np.sqrt(fractions)), prepend=0)
+    bounds = exit_bounds(alphas, wiener_correlation(fractions), sides=sides)
+    assert bounds == pytest.approx(spending_bounds(fractions, alpha=0.025 * sides, sides=sides), abs=1e-5)
+
+
 def test_identical_looks_are_one_test_at_the_alpha_so_far():
     bounds = exit_bounds([0.01, 0.015, 0.025], np.ones((3, 3)), sides=2)
     assert bounds == pytest.approx(-ndtri([0.005, 0.0125, 0.025]), abs=1e-3)
