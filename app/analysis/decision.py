@@ -53,7 +53,7 @@ def crossings(rule: Rule, z: Floats | float, *limits: Floats | float) -> Integer
     lower, futility, upper = limits
     is_wedge = isinstance(rule, LineRule) and rule.sides == 2
     is_futile = (np.abs(z) if is_wedge else z) <= futility
-    return np.select([np.greater_equal(z, upper), np.less_equal(z, lower), is_futile], [1, 2, 3], 0)
+    return np.where(z >= upper, 1, np.where(z <= lower, 2, 3 * is_futile))
 
 
 def _tested(

@@ -12,6 +12,7 @@ from app.stats.calendar_cut import completed_months
 from app.stats.risk_sets import Strata, risk_sets
 
 _LAST_DAY = day_of(LAST_MONTH)
+_PATIENTS_IN_A_BLOCK = 50_000
 
 
 @dataclass(frozen=True)
@@ -42,33 +43,45 @@ class Trials:
         return risk_sets(time[entered], event[entered], treated[entered])
 
 
+def blocks(trials: int, patients: int) -> list[slice]:
+    """Rows to work on together: few enough that their arrays stay in the processor's cache."""
+    size = max(1, _PATIENTS_IN_A_BLOCK // patients)
+    return [slice(start, start + size) for start in range(0, trials, size)]
+
+
 def draw_trials(plan: Plan, scenario: Scenario, count: int, random: np.random.Generator) -> Trials:
     population, shape = scenario.population, (count, scenario.patients)
-    treated = np.arange(scenario.patients) < scenario.treated_patients
-    entry = _days(np.interp(random.random(shape), population.accrual_shares, population.accrual_times))
-    exposure, event = random.standard_exponential(shape), np.empty(shape, dtype=np.bool_)
-    followed = np.empty_like(entry)
-    for arm, columns in zip(
-        population.arms, np.s_[scenario.treated_patients :, : scenario.treated_patients], strict=True
-    ):
-        time = arm.hazard.time_of(exposure[:, columns])
-        loss = random.standard_exponential(time.shape) / arm.dropout if arm.dropout else np.inf
-        event[:, columns] = time < np.minimum(loss, LAST_MONTH)
-        followed[:, columns] = _days(np.minimum(time, loss))
-    end = entry + followed
+    entry, end, event = np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_)
+    for rows in blocks(*shape):
+        share = random.random(entry[rows].shape)
+        entry[rows] = _days(np.interp(share, population.accrual_shares, population.accrual_times))
+    exposure = random.standard_exponential(shape)
+    treated = slice(scenario.treated_patients)
+    for arm, columns in ((population.control, slice(treated.stop, None)), (population.treated, treated)):
+        for rows in blocks(*shape):
+            time = arm.hazard.time_of(exposure[rows, columns])
+            loss = random.standard_exponential(time.shape) / arm.dropout if arm.dropout else np.inf
+            event[rows, columns] = time < np.minimum(loss, LAST_MONTH)
+            end[rows, columns] = entry[rows, columns] + _days(np.minimum(time, loss))
+    is_treated = np.arange(scenario.patients) < scenario.treated_patients
+    return Trials(plan, entry, end, event, is_treated, *_cutoffs(scenario, end, event))
+
+
+def _cutoffs(scenario: Scenario, end: Integers, event: Flags) -> tuple[Integers, Flags]:
+    """And whether each trial fell short of its events."""
     if scenario.look_months:
-        cutoffs = np.tile([day_of(month) for month in scenario.look_months], (count, 1))
-        fell_short = np.zeros(count, dtype=np.bool_)
+        cutoffs = np.tile([day_of(month) for month in scenario.look_months], (len(end), 1))
+        fell_short = np.zeros(len(end), dtype=np.bool_)
     else:
         # A look that waits for more events than ever come is held at the last of them.
-        events, wanted = event.sum(axis=1, keepdims=True), np.array(scenario.look_events)
-        days = np.sort(np.where(event, end, 2 * _LAST_DAY), axis=1)
+        events, wanted = np.count_nonzero(event, axis=1, keepdims=True), np.array(scenario.look_events)
+        days = np.maximum(end, ~event * np.int32(2 * _LAST_DAY))
+        days.sort(axis=1)
         cutoffs = np.take_along_axis(days, np.minimum(wanted, events) - 1, axis=1)
         fell_short = events[:, 0] < wanted[-1]
     # Each cut-off is after the one before.
     order = np.arange(cutoffs.shape[1])
-    cutoffs = (np.maximum.accumulate(cutoffs - order, axis=1) + order).astype(entry.dtype)
-    return Trials(plan, entry, end, event, treated, cutoffs, fell_short)
+    return (np.maximum.accumulate(cutoffs - order, axis=1) + order).astype(end.dtype), fell_short
 
 
 def _days(months: Floats) -> Integers:

@@ -18,8 +18,9 @@ from app.analysis.bounds import ends_the_rule
 from app.analysis.decision import CROSSINGS, crossings, decide
 from app.analysis.history import HeldLook
 from app.analysis.plan import Plan
+from app.analysis.plan_lines import LineRule
 from app.analysis.result import LookResult
-from app.planning.draws import Trials
+from app.planning.draws import Trials, blocks
 from app.planning.theory import start_of
 from app.stats.arrays import Flags, Floats, Integers, ratio
 from app.stats.many_trials import risk_sets_by_row
@@ -27,7 +28,7 @@ from app.stats.rank import most_extreme, score_and_variance
 from app.stats.risk_sets import Strata
 
 _PILOTS = 16
-# How near is near: this many of the fit's standard errors, and a margin for the integrals' own.
+# How near is near: this many of the fit's standard errors, and a margin.
 _STANDARD_ERRORS = 4
 _MARGIN = 0.01
 
@@ -45,13 +46,16 @@ class Cut:
 
     @classmethod
     def of(cls, trials: Trials, look: int) -> "Cut":
-        plan, sets = trials.plan, risk_sets_by_row(*trials.follow_up(look, slice(None)))
-        weights = plan.statistic.weight_functions()
-        found = np.array([score_and_variance(sets, weight, plan.statistic.variance) for weight in weights]).T
-        score, variance = found[:, 0], found[:, 1]
+        plan, weights = trials.plan, trials.plan.statistic.weight_functions()
+        found, counts = [], []
+        for rows in blocks(*trials.entry.shape):
+            sets = risk_sets_by_row(*trials.follow_up(look, rows))
+            found.append([score_and_variance(sets, weight, plan.statistic.variance) for weight in weights])
+            counts.append(sets.events.sum(axis=1))
+        score, variance = np.concatenate(found, axis=2).transpose(1, 2, 0)
+        events = np.concatenate(counts)
         z = np.where(variance > 0, ratio(score, np.sqrt(variance)), np.nan)
         chosen = np.arange(len(z)), most_extreme(z, plan.boundary.sides)
-        events = sets.events.sum(axis=1)
         information = events if plan.correlation == "events" else variance.sum(axis=1)
         strata = partial(trials.strata, look)
         return cls(strata, trials.cutoffs[:, look], events, z[chosen], variance[chosen], information)
@@ -68,7 +72,8 @@ def monitor(plan: Plan, cuts: Sequence[Cut]) -> tuple[Integers, Integers]:
         before = cuts[index - 1].information if index else 0
         is_regular &= (cut.information > before * (1 + 1e-9)) & (cut.variance > 0)
         is_final = np.full(count, index == len(cuts) - 1)
-        is_final[going] |= np.array(_ends_the_rule(plan, cuts, index, going), dtype=np.bool_)
+        if cut is not cuts[-1] and len(going):
+            is_final[going] = _ends_the_rule(plan, cuts, index, going)
         doubtful = ~is_regular
         for final in (False, True):
             group = going[is_regular[going] & (is_final[going] == final)]
@@ -95,17 +100,20 @@ class _Exact:
         return held[index].result
 
 
-def _ends_the_rule(plan: Plan, cuts: Sequence[Cut], index: int, trials: Integers) -> list[bool]:
+def _ends_the_rule(plan: Plan, cuts: Sequence[Cut], index: int, trials: Integers) -> list[bool] | bool:
     """For trials whose looks so far have all had bounds."""
     cut, rule, start = cuts[index], plan.boundary, start_of(plan)
+
+    def ends(day: int, events: int, variance: float, previous: float) -> bool:
+        fraction = rule.fraction(start + timedelta(days=day), events, variance)
+        return ends_the_rule(rule, index + 1, fraction, variance, previous)
+
     previous = cuts[index - 1].variance if index else np.zeros(len(cut.z))
-    columns = (each[trials].tolist() for each in (cut.day, cut.events, cut.variance, previous))
-    return [
-        ends_the_rule(
-            rule, index + 1, rule.fraction(start + timedelta(days=day), events, variance), variance, before
-        )
-        for day, events, variance, before in zip(*columns, strict=True)
-    ]
+    columns = [each[trials].tolist() for each in (cut.day, cut.events, cut.variance, previous)]
+    # A clock that has not run out for the furthest trial has run out for none. Lines can meet anywhere.
+    if not isinstance(rule, LineRule) and not ends(*map(max, columns)):
+        return False
+    return list(map(ends, *columns))
 
 
 def _screen(
@@ -130,7 +138,7 @@ def _screen(
     freedom = _PILOTS - np.linalg.matrix_rank(design[pilots] @ inverse, tol=0.5)
     error = np.sqrt(((fitted[pilots] - known) ** 2).sum(axis=0) / freedom)
     leverage = ((design @ inverse) ** 2).sum(axis=1, keepdims=True)
-    margin = (_STANDARD_ERRORS * error + _MARGIN) * (1 + leverage)
+    margin = (_STANDARD_ERRORS * error + _margin(plan, cuts[index].events[group])) * (1 + leverage)
     fitted = np.where(exists[0], fitted, limits[0])
     z = cuts[index].z[group]
     inward = margin * [1, 1, -1]
@@ -139,3 +147,8 @@ def _screen(
     has_moved = cuts[index].events[group] > (cuts[index - 1].events[group] if index else 0)
     is_near = (np.abs(z[:, None] - fitted) < margin).any(axis=1)
     return wide, (narrow != wide) | is_near | ~has_moved
+
+
+def _margin(plan: Plan, events: Floats) -> float:
+    """For what the pilots did not show: a sampled integral's noise, or a tied event at an earlier look."""
+    return _MARGIN if plan.correlation == "estimated" else min(_MARGIN, 1 / events.min())

@@ -10,7 +10,7 @@ Integers = NDArray[np.int64]
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Division with the papers' convention that 0/0 is 0."""
-    shape = np.broadcast_shapes(numerator.shape, denominator.shape)
+    shape = np.broadcast(numerator, denominator).shape
     quotient: Floats = np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
     return quotient
 

@@ -101,10 +101,9 @@ def _tabulate(time: NDArray[Any], event: Flags, treated: Flags) -> RiskSets:
         distinct, position = np.unique(time, return_inverse=True)
     cell = position * 4
     cell += treated.view(np.uint8) * np.uint8(2) + event.view(np.uint8)
-    counts = np.bincount(cell, minlength=4 * len(distinct)).reshape(-1, 2, 2)  # time, arm, event
-    seen = counts.any(axis=(1, 2))
-    table = counts[seen].astype(np.float64)
-    at_risk = table.sum(axis=2)[::-1].cumsum(axis=0)[::-1]
-    return RiskSets(
-        distinct[seen].astype(np.float64), at_risk[:, 0], at_risk[:, 1], table[:, 0, 1], table[:, 1, 1]
-    )
+    counts = np.bincount(cell, minlength=4 * len(distinct)).reshape(-1, 4).T
+    seen = np.flatnonzero(counts[0] + counts[1] + counts[2] + counts[3])
+    table = counts.take(seen, axis=1).astype(np.float64)
+    censored, events = table[::2], table[1::2]  # a row for each arm
+    at_risk = (censored + events)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return RiskSets(distinct[seen].astype(np.float64), *at_risk, *events)
