@@ -106,6 +106,10 @@ _SEALS: dict[Action, tuple[Kind, str]] = {
     Action.OVERRUN_ANALYSED: ("overrun", "number"),
     Action.RECOMMENDATION_SIGNED: ("signature", "draft"),
 }
+_ADD_ENTRY = text(
+    "SELECT drop_box.add_audit_entry"
+    "(:at, :actor, :name, :action, :trial, CAST(:details AS json), :kind, :key)"
+)
 
 
 def audit(
@@ -115,10 +119,7 @@ def audit(
     kind, key = _SEALS.get(action, (None, None))
     session.flush()
     session.execute(
-        text(
-            "SELECT drop_box.add_audit_entry"
-            "(:at, :actor, :name, :action, :trial, CAST(:details AS json), :kind, :key)"
-        ),
+        _ADD_ENTRY,
         {
             "at": clock.now(),
             "actor": actor.key,

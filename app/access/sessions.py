@@ -5,7 +5,7 @@ import ipaddress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.orm import Session
 
 from app.access import credentials
@@ -21,6 +21,14 @@ from app.store.tables import Account, BrowserSession
 LIFETIME = timedelta(hours=12)
 IDLE_LIMIT = timedelta(hours=1)
 _ACTIVITY_STEP = timedelta(minutes=1)
+_IS_LIVE = (BrowserSession.expires_at > bindparam("now", callable_=lambda: clock.now())) & (
+    BrowserSession.last_seen_at > bindparam("idle_since", callable_=lambda: clock.now() - IDLE_LIMIT)
+)
+_VISIT = (
+    select(Account, BrowserSession.gave_code, BrowserSession.last_seen_at)
+    .join(BrowserSession)
+    .where(BrowserSession.digest == bindparam("digest"), _IS_LIVE, ~Account.disabled)
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ def sign_in(session: Session, email: str, password: str, browser: Browser | None
 def start_session(session: Session, actor: Person, address: str) -> str:
     """For someone who has just given their password."""
     token, now = credentials.new_token(), clock.now()
-    session.execute(delete(BrowserSession).where(BrowserSession.account_id == actor.id, ~_is_live()))
+    session.execute(delete(BrowserSession).where(BrowserSession.account_id == actor.id, ~_IS_LIVE))
     session.add(
         BrowserSession(
             digest=credentials.digest(token),
@@ -109,34 +117,23 @@ def sign_out(session: Session, token: str) -> None:
 
 
 def person_of_session(session: Session, token: str) -> Person | None:
-    found = session.execute(
-        select(Account, BrowserSession.gave_code)
-        .join(BrowserSession)
-        .where(BrowserSession.digest == credentials.digest(token), _is_live(), ~Account.disabled)
-    ).one_or_none()
-    if found is None:
-        return None
-    account, gave_code = found
-    return replace(Person.of(account), lacks_second_factor=not gave_code)
+    return _visit(session, token)[0]
 
 
-def note_activity(session: Session, token: str) -> bool:
-    """Puts off the idle timeout. Says whether it wrote, which it does at most once a minute."""
-    now = clock.now()
-    noted = session.scalar(
-        update(BrowserSession)
-        .where(BrowserSession.digest == credentials.digest(token), _is_live())
-        .where(BrowserSession.last_seen_at <= now - _ACTIVITY_STEP)
-        .values(last_seen_at=now)
-        .returning(BrowserSession.account_id)
-    )
-    return noted is not None
+def visit(session: Session, token: str) -> Person | None:
+    """The same, and puts off the idle timeout. Call it first: at most once a minute, it commits."""
+    visitor, last_seen_at = _visit(session, token)
+    if last_seen_at and last_seen_at <= clock.now() - _ACTIVITY_STEP:
+        own = BrowserSession.digest == credentials.digest(token)
+        session.execute(update(BrowserSession).where(own).values(last_seen_at=clock.now()))
+        session.commit()  # Or the row's lock would hold up this browser's other requests.
+    return visitor
 
 
 def list_sessions(session: Session, actor: Person, current_token: str) -> list[OpenSession]:
     rows = session.scalars(
         select(BrowserSession)
-        .where(BrowserSession.account_id == actor.id, _is_live())
+        .where(BrowserSession.account_id == actor.id, _IS_LIVE)
         .order_by(BrowserSession.created_at.desc(), BrowserSession.digest)
     )
     current = credentials.digest(current_token)
@@ -185,6 +182,9 @@ def _network(address: str) -> str:
     return str(parsed.ipv4_mapped or ipaddress.IPv6Network((int(parsed), 64), strict=False))
 
 
-def _is_live() -> ColumnElement[bool]:
-    now = clock.now()
-    return (BrowserSession.expires_at > now) & (BrowserSession.last_seen_at > now - IDLE_LIMIT)
+def _visit(session: Session, token: str) -> tuple[Person | None, datetime | None]:
+    found = session.execute(_VISIT, {"digest": credentials.digest(token)}).one_or_none()
+    if found is None:
+        return None, None
+    account, gave_code, last_seen_at = found
+    return replace(Person.of(account), lacks_second_factor=not gave_code), last_seen_at

@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
+from typing import Any
 
-from sqlalchemy import ColumnElement, select, true
+from sqlalchemy import ColumnElement, Executable, Row, bindparam, select, true
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, Feed, Person
@@ -16,6 +18,15 @@ from app.store.database import set_role
 from app.store.tables import Account, FeedRow, Membership, PlanVersion, TrialRow
 
 SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+# Columns, not rows, of which the session may hold a copy from before it waited for the trial's other writers.
+_WITH_PLAN = (
+    select(
+        TrialRow.id, TrialRow.slug, TrialRow.title, TrialRow.locked_at, PlanVersion.plan, PlanVersion.version
+    )
+    .join_from(TrialRow, PlanVersion)
+    .order_by(PlanVersion.version.desc())
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -37,31 +48,20 @@ class Trial:
 
 def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
     """The only place where a transaction becomes unblinded. To an outsider, no trial exists."""
-    row = session.scalar(select(TrialRow).where(TrialRow.slug == slug)) if SLUG.fullmatch(slug) else None
-    role = _role(session, actor, row.id) if row else None
-    if row is None or role is None:
+    query = _of_feed() if isinstance(actor, Feed) else _of_member(actor.vouched_for)
+    row = session.execute(query, {"slug": slug, "actor": actor.id}).first() if SLUG.fullmatch(slug) else None
+    if row is None:
         raise NotFoundError("There is no such trial, or you are not part of it.")
+    role = Role.FEED if isinstance(actor, Feed) else Role(row.role)
     if is_unblinded(role) and isinstance(actor, Person) and actor.lacks_second_factor:
         raise NotSignedInError("Give a code from your authenticator app first.")
     set_role(session, unblinded=is_unblinded(role))
-    return _found(session, row, actor, role)
+    return _found(row, actor, role)
 
 
 def observe_trial(session: Session, actor: Actor, trial_id: int) -> Trial:
     """For a job that works on open data with nobody's authority. It gives a blinded observer's rights."""
-    return _found(session, session.get_one(TrialRow, trial_id), actor, Role.BLINDED)
-
-
-def _found(session: Session, row: TrialRow, actor: Actor, role: Role) -> Trial:
-    latest = session.scalars(
-        select(PlanVersion)
-        .where(PlanVersion.trial_id == row.id)
-        .order_by(PlanVersion.version.desc())
-        .limit(1)
-    ).one()
-    # Not from `row`, which the session may have read before it waited for the trial's other writers.
-    locked_at = session.scalar(select(TrialRow.locked_at).where(TrialRow.id == row.id))
-    return Trial(row.id, row.slug, row.title, parse_plan(latest.plan), latest.version, actor, role, locked_at)
+    return _found(session.execute(_WITH_PLAN.where(TrialRow.id == trial_id)).one(), actor, Role.BLINDED)
 
 
 def require(actor: Actor, trial: Trial, right: Right) -> None:
@@ -87,8 +87,7 @@ def refuse_if_locked(trial: Trial) -> None:
 
 def held_by(member: Person) -> ColumnElement[bool]:
     """The memberships that the credential in use opens."""
-    opened = true() if member.vouched_for else Membership.accepted
-    return (Membership.account_id == member.id) & opened & in_force()
+    return (Membership.account_id == member.id) & _opened(member.vouched_for)
 
 
 def in_force() -> ColumnElement[bool]:
@@ -97,9 +96,23 @@ def in_force() -> ColumnElement[bool]:
     return ~Membership.suspended & Membership.account_id.not_in(disabled)
 
 
-def _role(session: Session, actor: Actor, trial_id: int) -> Role | None:
-    if isinstance(actor, Feed):
-        live = select(FeedRow.trial_id).where(FeedRow.id == actor.id, FeedRow.revoked_at.is_(None))
-        return Role.FEED if session.scalar(live) == trial_id else None
-    role = session.scalar(select(Membership.role).where(Membership.trial_id == trial_id, held_by(actor)))
-    return Role(role) if role else None
+def _opened(vouched_for: bool) -> ColumnElement[bool]:
+    return (true() if vouched_for else Membership.accepted) & in_force()
+
+
+@cache
+def _of_member(vouched_for: bool) -> Executable:
+    query = _WITH_PLAN.add_columns(Membership.role).join(Membership, Membership.trial_id == TrialRow.id)
+    is_held = (Membership.account_id == bindparam("actor")) & _opened(vouched_for)
+    return query.where(TrialRow.slug == bindparam("slug"), is_held)
+
+
+@cache
+def _of_feed() -> Executable:
+    is_live = (FeedRow.id == bindparam("actor")) & FeedRow.revoked_at.is_(None)
+    query = _WITH_PLAN.join(FeedRow, FeedRow.trial_id == TrialRow.id)
+    return query.where(TrialRow.slug == bindparam("slug"), is_live)
+
+
+def _found(row: Row[*tuple[Any, ...]], actor: Actor, role: Role) -> Trial:
+    return Trial(row.id, row.slug, row.title, parse_plan(row.plan), row.version, actor, role, row.locked_at)

@@ -1,7 +1,7 @@
 """A report as plain data, so that its page, its PDF and its CSV files hold the same. Text is never markup."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from app.reports.figure import Figure
@@ -84,6 +84,8 @@ class Section:
     blocks: Sequence[Block]
     tag: str = ""
     half: bool = False
+    # Its HTML at each address, so that a section that is cached is also rendered only once.
+    rendered: dict[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError
@@ -15,6 +15,12 @@ from app.store.closed_tables import AuditLink
 ACCOUNTS = 0
 _PRINTED_DIGITS = 32
 _PRINTED = re.compile(rf"([a-z0-9_-]+):([0-9]{{1,18}}):([0-9a-f]{{{_PRINTED_DIGITS},64}})")
+_HEAD = (
+    select(AuditLink.position, AuditLink.hash)
+    .filter_by(chain=bindparam("trial"))
+    .order_by(AuditLink.position.desc())
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,7 @@ def parse_head(printed: str) -> Head:
 
 def head_of(session: Session, trial_id: int, slug: str) -> Head:
     """This transaction's own entries are linked only when it commits."""
-    latest = select(AuditLink.position, AuditLink.hash).filter_by(chain=trial_id)
-    position, digest = session.execute(latest.order_by(AuditLink.position.desc()).limit(1)).first() or (0, "")
+    position, digest = session.execute(_HEAD, {"trial": trial_id}).first() or (0, "")
     return Head(slug, position, digest)
 
 

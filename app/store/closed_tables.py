@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import JSON, ForeignKey, ForeignKeyConstraint
+from sqlalchemy import JSON, ForeignKey, ForeignKeyConstraint, Index
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -250,14 +250,14 @@ class AuditEntry(Table):
     """Closed as a whole: that a draft exists, or how often it is read, is not for the blinded."""
 
     __tablename__ = "audit_entry"
-    __table_args__ = CLOSED
+    __table_args__ = (Index("ix_closed_audit_entry_trial_id", "trial_id", "action"), CLOSED)
 
     id: Mapped[Id]
     at: Mapped[datetime]
     actor: Mapped[str]
     actor_name: Mapped[str]
     action: Mapped[str]
-    trial_id: Mapped[int | None] = mapped_column(ForeignKey("trial.id"), index=True)
+    trial_id: Mapped[int | None] = mapped_column(ForeignKey("trial.id"))
     details: Mapped[dict[str, Any]]
     # KIND:KEY:DIGEST of the rows that it records: see app.store.seals.
     seal: Mapped[str | None]

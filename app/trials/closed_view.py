@@ -20,8 +20,8 @@ from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
 from app.store.tables import Account
 from app.trials.checks import Check
-from app.trials.commentary import latest_commentary
-from app.trials.look_history import look_history, patients_loader, plan_of, records_loader, shown_result
+from app.trials.commentary import commentaries
+from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
 from app.trials.overruns import ClosedOverrun, stored_overruns
 from app.trials.plan_history import PlanRevision, plan_history
 from app.trials.signatures import signed_minutes
@@ -96,29 +96,36 @@ def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
     require(actor, trial, Right.READ_CLOSED)
     history = look_history(session, trial.id)
     draft = history.draft if trial.allows(Right.READ_DRAFT) else None
+    plans, comments = plan_history(session, trial.id), commentaries(session, trial.id)
+
+    def closed(look: Look, released_at: datetime | None) -> ClosedLook:
+        return _closed(session, look, plans[look.plan_version - 1].plan, comments.get(look.id), released_at)
+
     return ClosedView(
-        released=[_closed(session, look, decision.decided_at) for look, decision in history.released],
-        draft=_closed(session, draft, released_at=None) if draft else None,
+        released=[closed(look, decision.decided_at) for look, decision in history.released],
+        draft=closed(draft, released_at=None) if draft else None,
         discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
         overruns=stored_overruns(session, trial.id),
         minutes=signed_minutes(session, trial),
-        plans=plan_history(session, trial.id),
+        plans=plans,
         audit_head=head_of(session, trial.id, trial.slug),
     )
 
 
-def _closed(session: Session, look: Look, released_at: datetime | None) -> ClosedLook:
+def _closed(
+    session: Session, look: Look, plan: Plan, commentary: Commentary | None, released_at: datetime | None
+) -> ClosedLook:
     return ClosedLook(
         id=look.id,
         result=shown_result(look),
-        plan=plan_of(session, look),
+        plan=plan,
         plan_version=look.plan_version,
         software_version=look.software_version,
         digest=look.digest,
         patients_digest=look.patients_digest,
         first_delivery=look.first_delivery,
         checks=[Check.model_validate(check) for check in look.checks],
-        commentary=latest_commentary(session, look.id),
+        commentary=commentary,
         created_at=look.created_at,
         released_at=released_at,
         load_records=records_loader(session, look),

@@ -1,6 +1,6 @@
 """The statistician's commentary on a draft. It is closed, and is fixed when the draft is released."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, person
@@ -11,9 +11,24 @@ from app.access.trial import Trial, lock_trial
 from app.errors import ConflictError
 from app.reports.meeting_sections import Commentary
 from app.store import clock
+from app.store.closed_tables import Look
 from app.store.meeting_tables import CommentaryVersion
 from app.store.tables import Account
 from app.trials.look_history import look_history
+
+_VERSIONS = (
+    select(
+        Look.id,
+        CommentaryVersion.text,
+        CommentaryVersion.version,
+        Account.email,
+        CommentaryVersion.written_at,
+    )
+    .join_from(Look, CommentaryVersion)
+    .join(Account, Account.id == CommentaryVersion.written_by)
+    .where(Look.trial_id == bindparam("trial"))
+    .order_by(CommentaryVersion.version)
+)
 
 
 def write_commentary(
@@ -27,7 +42,7 @@ def write_commentary(
             f"That draft of look {number} has been released or discarded, so its commentary cannot change."
         )
     text = checked_prose("commentary", text)
-    last = latest_commentary(session, draft.id)
+    last = commentaries(session, trial.id).get(draft.id)
     if text == (last.text if last else ""):
         return
     version = last.version + 1 if last else 1
@@ -39,13 +54,6 @@ def write_commentary(
     audit(session, actor, Action.COMMENTARY_WRITTEN, trial.id, look=draft.id, version=version)
 
 
-def latest_commentary(session: Session, look_id: int) -> Commentary | None:
-    """The callers check rights and audit."""
-    found = session.execute(
-        select(CommentaryVersion.text, CommentaryVersion.version, Account.email, CommentaryVersion.written_at)
-        .join(Account)
-        .where(CommentaryVersion.look_id == look_id)
-        .order_by(CommentaryVersion.version.desc())
-        .limit(1)
-    ).one_or_none()
-    return Commentary(*found) if found else None
+def commentaries(session: Session, trial_id: int) -> dict[int, Commentary]:
+    """The latest of each look, by its id. The callers check rights and audit."""
+    return {row.id: Commentary(*row[1:]) for row in session.execute(_VERSIONS, {"trial": trial_id})}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.analysis.look import PastLook
@@ -15,6 +15,15 @@ from app.store.closed_tables import Look, LookDecision, Overrun
 from app.store.frozen import Patients, thaw, thaw_patients
 from app.store.tables import PlanVersion
 
+_LOOKS = (
+    select(Look, LookDecision)
+    .outerjoin(LookDecision)
+    .where(Look.trial_id == bindparam("trial"))
+    .order_by(Look.id)
+)
+_RECORDS = select(Look.frozen_records, Look.digest).where(Look.id == bindparam("look"))
+_PATIENTS = select(Look.frozen_patients, Look.patients_digest).where(Look.id == bindparam("look"))
+
 
 @dataclass(frozen=True)
 class LookHistory:
@@ -24,9 +33,7 @@ class LookHistory:
 
 
 def look_history(session: Session, trial_id: int) -> LookHistory:
-    rows = session.execute(
-        select(Look, LookDecision).outerjoin(LookDecision).where(Look.trial_id == trial_id).order_by(Look.id)
-    ).all()
+    rows = session.execute(_LOOKS, {"trial": trial_id}).all()
     return LookHistory(
         released=[(look, decision) for look, decision in rows if decision and decision.released],
         discarded=[(look, decision) for look, decision in rows if decision and not decision.released],
@@ -36,14 +43,12 @@ def look_history(session: Session, trial_id: int) -> LookHistory:
 
 def records_loader(session: Session, look: Look) -> Callable[[], Records]:
     """Reads the frozen records when first called, which must be within this transaction."""
-    query = select(Look.frozen_records, Look.digest).where(Look.id == look.id)
-    return cache(lambda: thaw(*session.execute(query).one()))
+    return cache(lambda: thaw(*session.execute(_RECORDS, {"look": look.id}).one()))
 
 
 def patients_loader(session: Session, look: Look) -> Callable[[], Patients]:
     """Likewise for the subjects, the adverse events and the names of the covariates that were open."""
-    query = select(Look.frozen_patients, Look.patients_digest).where(Look.id == look.id)
-    return cache(lambda: thaw_patients(*session.execute(query).one()))
+    return cache(lambda: thaw_patients(*session.execute(_PATIENTS, {"look": look.id}).one()))
 
 
 def plan_of(session: Session, look: Look) -> Plan:

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app import __version__
@@ -17,6 +17,8 @@ from app.store.frozen import freeze
 from app.store.read_records import current_records
 from app.trials.look_history import look_history, past_looks, plan_of, shown_result
 from app.trials.looks import data_warnings, refuse_future
+
+_OVERRUNS = select(Overrun).where(Overrun.trial_id == bindparam("trial")).order_by(Overrun.number)
 
 
 class ClosedOverrun(OverrunResult):
@@ -65,8 +67,7 @@ def read_overruns(session: Session, actor: Actor, trial: Trial) -> list[ClosedOv
 
 def stored_overruns(session: Session, trial_id: int) -> list[ClosedOverrun]:
     """The caller checks the right and audits."""
-    rows = session.scalars(select(Overrun).where(Overrun.trial_id == trial_id).order_by(Overrun.number))
-    return [_closed(row) for row in rows]
+    return [_closed(row) for row in session.scalars(_OVERRUNS, {"trial": trial_id})]
 
 
 def _closed(overrun: Overrun) -> ClosedOverrun:

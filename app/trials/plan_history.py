@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor
@@ -16,6 +16,22 @@ from app.analysis.plan import Plan, parse_plan
 from app.store.closed_tables import AuditEntry
 from app.store.tables import Account, PlanVersion
 from app.trials.audit.trail import readers
+
+_VERSIONS = (
+    select(PlanVersion, Account.email)
+    .join(Account)
+    .where(PlanVersion.trial_id == bindparam("trial"))
+    .order_by(PlanVersion.version)
+)
+_OF_TRIAL = AuditEntry.trial_id == bindparam("trial")
+_CHANGE = select(AuditEntry).where(
+    _OF_TRIAL,
+    AuditEntry.action.in_((Action.PLAN_REPLACED, Action.PLAN_AMENDED)),
+    AuditEntry.details["version"].as_integer() == bindparam("version"),
+)
+_RELEASES = select(func.count()).where(
+    _OF_TRIAL, AuditEntry.action == Action.LOOK_RELEASED, AuditEntry.id < bindparam("entry")
+)
 
 
 class PlanRevision(BaseModel):
@@ -40,16 +56,11 @@ def read_plan_history(session: Session, actor: Actor, trial: Trial) -> list[Plan
 
 def plan_history(session: Session, trial_id: int) -> list[PlanRevision]:
     """Oldest first. The caller checks the right and audits."""
-    of_trial = AuditEntry.trial_id == trial_id
-    recorded = select(AuditEntry).where(
-        of_trial, AuditEntry.action.in_((Action.PLAN_REPLACED, Action.PLAN_AMENDED))
-    )
-    entries = {entry.details["version"]: entry for entry in session.scalars(recorded)}
-    releases = select(func.count()).where(of_trial, AuditEntry.action == Action.LOOK_RELEASED)
-    rows = select(PlanVersion, Account.email).join(Account).where(PlanVersion.trial_id == trial_id)
     history: list[PlanRevision] = []
-    for row, email in session.execute(rows.order_by(PlanVersion.version)).all():
-        plan, entry = parse_plan(row.plan), entries.get(row.version)
+    for row, email in session.execute(_VERSIONS, {"trial": trial_id}).all():
+        plan = parse_plan(row.plan)
+        entry = session.scalar(_CHANGE, {"trial": trial_id, "version": row.version}) if history else None
+        earlier = {"trial": trial_id, "entry": entry.id} if entry else None
         seen = readers(session, trial_id, entry.id) if entry else []
         history.append(
             PlanRevision(
@@ -59,9 +70,7 @@ def plan_history(session: Session, trial_id: int) -> list[PlanRevision]:
                 created_at=row.created_at,
                 reason=entry.details.get("reason") if entry else None,
                 changes=[_in_words(*change) for change in changes(history[-1].plan, plan)] if history else [],
-                looks_released=session.scalars(releases.where(AuditEntry.id < entry.id)).one()
-                if entry
-                else 0,
+                looks_released=session.scalars(_RELEASES, earlier).one() if earlier else 0,
                 results_seen_by=[reader.who for reader in seen if reader.first_results],
                 unblinded_data_seen_by=[reader.who for reader in seen],
             )

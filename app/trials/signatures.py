@@ -4,13 +4,29 @@ import hashlib
 import json
 from datetime import UTC
 
-from sqlalchemy import select
+from sqlalchemy import and_, bindparam, select
 from sqlalchemy.orm import Session
 
 from app.access.trial import Trial
 from app.reports.meeting_sections import Decision, Minutes, Recommendation
 from app.store.database import blinded
 from app.store.meeting_tables import RecommendationDraft, RecommendationRow, SignedMinutes
+
+_LETTERS = (
+    select(RecommendationRow)
+    .where(RecommendationRow.trial_id == bindparam("trial"))
+    .order_by(RecommendationRow.look, RecommendationRow.version)
+)
+_OF_THE_LETTER = and_(
+    SignedMinutes.trial_id == RecommendationRow.trial_id,
+    SignedMinutes.look == RecommendationRow.look,
+    SignedMinutes.version == RecommendationRow.version,
+)
+_MINUTES = (
+    _LETTERS.add_columns(RecommendationDraft.minutes, SignedMinutes.digest)
+    .outerjoin_from(RecommendationRow, SignedMinutes, _OF_THE_LETTER)
+    .outerjoin(RecommendationDraft, RecommendationDraft.id == SignedMinutes.draft_id)
+)
 
 
 def letter_digest(slug: str, row: RecommendationRow) -> str:
@@ -27,24 +43,13 @@ def minutes_digest(digest_of_letter: str, minutes: str) -> str:
 def signed_letters(session: Session, trial: Trial) -> list[Recommendation]:
     """Open, by look and then by version."""
     with blinded(session):
-        rows = session.scalars(
-            select(RecommendationRow)
-            .where(RecommendationRow.trial_id == trial.id)
-            .order_by(RecommendationRow.look, RecommendationRow.version)
-        )
-        return [_checked(trial, row) for row in rows]
+        return [_checked(trial, row) for row in session.scalars(_LETTERS, {"trial": trial.id})]
 
 
 def signed_minutes(session: Session, trial: Trial) -> list[Minutes]:
     """Closed, in the same order."""
-    letters = signed_letters(session, trial)
-    rows = session.execute(
-        select(SignedMinutes.look, SignedMinutes.version, RecommendationDraft.minutes, SignedMinutes.digest)
-        .join(RecommendationDraft)
-        .where(SignedMinutes.trial_id == trial.id)
-    )
-    stored = {(look, version): (text, digest) for look, version, text, digest in rows}
-    found = [(letter, *stored.get((letter.look, letter.version), ("", ""))) for letter in letters]
+    rows = session.execute(_MINUTES, {"trial": trial.id})
+    found = [(_checked(trial, row), text or "", digest or "") for row, text, digest in rows]
     return [
         Minutes(letter, text, digest, intact=digest == minutes_digest(letter.digest, text))
         for letter, text, digest in found

@@ -4,12 +4,13 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.access.actors import Person
 from app.access.errors import NotSignedInError
 from app.access.rights import Right
 from app.access.second_factor import owes_code
-from app.access.sessions import Browser, note_activity, person_of_session
+from app.access.sessions import Browser, visit
 from app.access.trial import Trial, find_trial, require
 from app.web.proxy import client_address, is_secure
 from app.web.site import site_of
@@ -60,9 +61,7 @@ def set_browser_mark(request: Request, response: Response, mark: str) -> None:
 
 def _visitor_if_any(request: Request, session: Transaction) -> Person | None:
     token = session_token(request)
-    visitor = person_of_session(session, token) if token else None
-    if visitor and note_activity(session, token):
-        session.commit()  # Or the row's lock would hold up this browser's other requests.
+    visitor = visit(session, token) if token else None
     if visitor and site_of(request).is_demo and not visitor.has_authenticator:
         visitor = replace(visitor, lacks_second_factor=False)
     # Kept on the request for error pages, which have no transaction.
@@ -83,8 +82,8 @@ async def _password_holder(visitor: MaybeVisitor) -> Person:
 PasswordHolder = Annotated[Person, Depends(_password_holder)]
 
 
-def _visitor(session: Transaction, visitor: PasswordHolder) -> Person:
-    if owes_code(session, visitor):
+async def _visitor(session: Transaction, visitor: PasswordHolder) -> Person:
+    if visitor.lacks_second_factor and await run_in_threadpool(owes_code, session, visitor):
         raise NotSignedInError("Give a code from your authenticator app first.")
     return visitor
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, person
@@ -22,6 +22,13 @@ from app.trials.open_view import date_of_event
 from app.trials.schedules.rule import Rule, Turn, checked_rule
 
 RECENT = timedelta(days=14)
+_FAILURES = (
+    select(func.count(func.coalesce(FiringRow.failure, DraftOutcome.failure)))
+    .select_from(ScheduleRow)
+    .join(FiringRow)
+    .outerjoin(DraftOutcome)
+    .where(ScheduleRow.trial_id == bindparam("trial"), FiringRow.fired_at > bindparam("since"))
+)
 
 
 class Firing(BaseModel):
@@ -85,13 +92,7 @@ def recent_failures(session: Session, trial: Trial) -> int:
     """For a notice on pages whose reading is audited already. To all but a statistician there are none."""
     if not trial.allows(Right.MANAGE_SCHEDULES):
         return 0
-    return session.execute(
-        select(func.count(func.coalesce(FiringRow.failure, DraftOutcome.failure)))
-        .select_from(ScheduleRow)
-        .join(FiringRow)
-        .outerjoin(DraftOutcome)
-        .where(ScheduleRow.trial_id == trial.id, FiringRow.fired_at > clock.now() - RECENT)
-    ).scalar_one()
+    return session.scalars(_FAILURES, {"trial": trial.id, "since": clock.now() - RECENT}).one()
 
 
 def trial_time_zone(session: Session, trial: Trial) -> str:

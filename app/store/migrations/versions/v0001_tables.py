@@ -323,7 +323,7 @@ CREATE TABLE closed.audit_entry (
     trial_id bigint REFERENCES trial,
     details json NOT NULL
 );
-CREATE INDEX ix_closed_audit_entry_trial_id ON closed.audit_entry (trial_id);
+CREATE INDEX ix_closed_audit_entry_trial_id ON closed.audit_entry (trial_id, action);
 """
 
 
