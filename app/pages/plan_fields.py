@@ -15,17 +15,30 @@ def _weights_with(parameter: str) -> dict[str, list[str]]:
 _COMPARISON = [
     PlanField("arms.treatment", "Treatment arm", "As it is written in the data.", required=True),
     PlanField("arms.control", "Control arm", "As it is written in the data.", required=True),
-    PlanField("arms.ignore", "Other arms", "Left out of the comparison. One on each line.", "names"),
-    PlanField("strata", "Strata", "Columns of the data, such as site. One on each line.", "names"),
     PlanField(
-        "baseline", "Baseline and subgroups", "Columns to report, one on each line. Empty for all.", "names"
+        "endpoint",
+        "Endpoint",
+        "As it is written in the data: ADaM's PARAMCD. If they name none, any name will do.",
+        initial="primary",
     ),
-    PlanField("endpoint", "Endpoint", "Records that name no endpoint belong to this one.", initial="primary"),
     PlanField(
         "follow_up_unit", "Follow-up is counted in", options={"days": "Days", "months": "Whole months"}
     ),
     PlanField(
-        "accrual_target", "Target size", "Patients in all arms. The forecast allows for them.", "number"
+        "arms.ignore",
+        "Other arms",
+        "Any that the data hold and the comparison leaves out. One on each line.",
+        "names",
+    ),
+    PlanField("strata", "Strata", "Columns of the data, such as site. One on each line.", "names"),
+]
+
+_REPORTS = [
+    PlanField(
+        "accrual_target",
+        "Target size",
+        "Patients in all arms. Without it, the forecast of events allows for no more patients.",
+        "number",
     ),
     PlanField(
         "withhold_outcomes",
@@ -33,6 +46,12 @@ _COMPARISON = [
         "Events, their forecast, follow-up, disposition and safety, in the open view and its reports.",
         options={"false": "Shown to blinded people", "true": "Withheld"},
         initial="false",
+    ),
+    PlanField(
+        "baseline",
+        "Baseline and subgroups",
+        "Columns to report, such as AGE and SEX. One on each line; empty for all.",
+        "names",
     ),
 ]
 
@@ -193,6 +212,7 @@ _BOUNDARY = [
         "In both arms together.",
         "number",
         when={"clock": ["boundary.max_events"]},
+        required=True,
     ),
     PlanField(
         "boundary.min_variance",
@@ -283,11 +303,12 @@ _LOWER_BOUNDARIES = [
     ),
 ]
 
-SECTIONS = {
+# Those that bear on a plan's level and power.
+DESIGN_SECTIONS = {
     "Comparison": _COMPARISON,
     "Statistic": _STATISTIC,
     "Boundaries": _BOUNDARY,
     "Futility and harm": _LOWER_BOUNDARIES,
-    **COVARIATE_SECTIONS,
 }
+SECTIONS = {**DESIGN_SECTIONS, "Reports": _REPORTS, **COVARIATE_SECTIONS}
 FIELDS = [plan_field for section in SECTIONS.values() for plan_field in section]

@@ -10,7 +10,7 @@ from app.access.errors import NotFoundError
 from app.analysis.plan import PlanError, parse_plan
 from app.pages.attempt import Attempt
 from app.pages.forms import Fields
-from app.pages.plan_fields import SECTIONS
+from app.pages.plan_fields import DESIGN_SECTIONS
 from app.pages.plan_form import form_of_plan, plan_of_form, plan_page
 from app.pages.render import redirect
 from app.pages.scenario_form import SCENARIO_FIELDS, form_of_scenario, scenario_of_form
@@ -27,7 +27,7 @@ from app.web.transaction import Transaction
 
 router = APIRouter(prefix="/planning")
 
-_SECTIONS = {"Scenario": SCENARIO_FIELDS, **SECTIONS}
+_SECTIONS = {"Scenario": SCENARIO_FIELDS, **DESIGN_SECTIONS}
 _SETTINGS = {"wanted_power": "0.9", "trials": "10000", "seed": "1"}
 _ARMS = {"treatment": "Treatment", "control": "Control"}
 

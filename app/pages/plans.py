@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 
+from app.access.errors import NotSignedInError
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.analysis.plan import PlanError
@@ -18,6 +19,7 @@ from app.trials.open_view import open_looks
 from app.trials.plan_history import read_plan_history
 from app.trials.plan_sections import plan_changes
 from app.trials.trials import create_trial, replace_plan, require_creator
+from app.trials.uploads import pending_name
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem, problem_of
 from app.web.transaction import Transaction
@@ -31,7 +33,9 @@ _UNNAMED_ARMS = {"arms.treatment": "treatment", "arms.control": "control"}
 
 @router.get("/trials/new")
 def new_trial_form(request: Request, visitor: Visitor) -> Response:
-    require_creator(visitor)
+    # Its creator will see results by arm. Asked on sending the form, the code would lose all that was typed.
+    if require_creator(visitor).lacks_second_factor:
+        raise NotSignedInError("Set up an authenticator app first.")
     return plan_page(request, "new_trial.html", SECTIONS, NEW_PLAN)
 
 
@@ -78,6 +82,7 @@ def _plan_page(
         problem,
         trial=trial,
         done=done,
+        pending=pending_name(session, visitor, trial),
         amending=bool(open_looks(session, visitor, trial)),
         changes=plan_changes(read_plan_history(session, visitor, trial), trial.plan_version),
     )

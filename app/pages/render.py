@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from app.access.rights import Right, is_unblinded
 from app.pages.assets import asset_url
+from app.pages.fault_lines import fault_lines
 from app.pages.names import KIND_NAMES, ROLE_NAMES, ROW_NOUNS
 from app.reports import numbers
 from app.reports.plotly_figure import to_plotly
@@ -41,6 +42,7 @@ _templates.filters.update(
     percent=numbers.percent,
     thousands="{:,}".format,
     plotly=to_plotly,
+    fault_lines=fault_lines,
 )
 
 

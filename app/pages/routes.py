@@ -15,6 +15,7 @@ from app.pages import (
     feeds,
     looks,
     open_reports,
+    open_view,
     people,
     planning,
     plans,
@@ -30,7 +31,7 @@ from app.web.csrf import check_csrf
 
 router = APIRouter(include_in_schema=False)
 router.include_router(assets.router)
-# The plans come before the trials, so that /trials/new is not taken for a trial.
+# The plans come before the open view, so that /trials/new is not taken for a trial.
 for module in (
     sign_in,
     authenticator,
@@ -39,6 +40,7 @@ for module in (
     plans,
     planning,
     trials,
+    open_view,
     open_reports,
     closed,
     commentary,

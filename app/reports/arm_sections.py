@@ -7,7 +7,7 @@ from app.analysis.patients import Subjects
 from app.analysis.plan import Plan
 from app.analysis.plan_statistic import USUAL_STATISTICS
 from app.analysis.records import Records
-from app.analysis.subgroups import subgroup, subgroups
+from app.analysis.subgroups import MOST_SUBGROUPS, subgroup, subgroups
 from app.errors import InvalidInputError
 from app.reports import numbers
 from app.reports.count_tables import baseline_columns, count_table, short_label
@@ -135,10 +135,14 @@ def subgroups_section(plan: Plan, cohort: Cohort) -> Section:
         ),
         Column("p for a difference", ["" if p is None else numbers.probability(p) for *_, p in rows]),
     ]
-    note = "Subgroups differ by chance alone. A measurement is split at its median; intervals are 95%."
+    note = (
+        "Among many subgroups, some differ by chance alone. A measurement is split at its median; intervals "
+        f"are 95%. At most {MOST_SUBGROUPS} are shown."
+    )
     if not plan.baseline:
         note += (
-            " The plan names none, so the first covariates sent are shown: mind that they are all baseline."
+            " The plan names none, so covariates are taken in alphabetical order: mind that they were all "
+            "measured before treatment."
         )
     blocks: list[Block] = [
         Chart(figure, "taller" if len(rows) > 16 else "tall" if len(rows) > 6 else "short"),

@@ -24,7 +24,7 @@ from app.reports.look_table import on_z_scale
 from app.reports.standing import outcome
 
 # Early bounds can be huge. Beyond this they run off the chart, rather than flatten everything else.
-_TALLEST_BOUND = 6.0
+TALLEST_BOUND = 6.0
 _SCORE_VIEW = View("Variance V", lambda moment: moment.variance, on_score_scale=True)
 
 
@@ -88,7 +88,7 @@ def _figure(
     seen = [(look, look.z) for look in looks if look.z is not None]
     walked = [(point, point.z) for point in path]
     bounds = [
-        (look, min(abs(bound), _TALLEST_BOUND))
+        (look, min(abs(bound), TALLEST_BOUND))
         for look in (*looks, *ahead)
         for bound in (look.upper, look.lower, look.futility)
         if bound is not None

@@ -15,7 +15,7 @@ from app.reports.figure import EFFICACY, HARM, MUTED, AxisKind, Band, Caption, L
 from app.reports.standing import BOUNDARY_NAMES
 from app.stats.lines import WienerBoundary
 
-_COLOURS: dict[Crossing, str] = {"upper": EFFICACY, "futility": MUTED, "lower": HARM}
+BOUNDARY_COLOURS: dict[Crossing, str] = {"upper": EFFICACY, "futility": MUTED, "lower": HARM}
 _CURVE_POINTS = 120
 
 Moment = LookResult | PathPoint
@@ -40,7 +40,7 @@ def boundary_layers(
     lines = rule.lines if isinstance(rule, LineRule) else None
     has_wedge = lines is not None and rule.sides == 2
     layers: list[Layer] = []
-    for side in _COLOURS:
+    for side in BOUNDARY_COLOURS:
         held, planned = (
             [look for look in each if getattr(look, side) is not None] for each in (looks, ahead)
         )
@@ -54,7 +54,7 @@ def boundary_layers(
                 layers.append(_futility_band(view, [*looks, *ahead], reach, end, sign if has_wedge else 0))
             else:
                 outside = [max(reach, bound) if side == "upper" else min(-reach, bound) for bound in y]
-                layers.append(Band([*x, end], [*y, y[-1]], [*outside, outside[-1]], _COLOURS[side]))
+                layers.append(Band([*x, end], [*y, y[-1]], [*outside, outside[-1]], BOUNDARY_COLOURS[side]))
     if lines and view.on_score_scale:
         layers += _continuous(lines, max(look.variance for look in (*looks, *ahead)))
     return [*layers, *_captions(plan, [*looks, *ahead])]
@@ -81,7 +81,7 @@ def _line(
     held: Sequence[LookResult],
     planned: Sequence[LookResult],
 ) -> list[Layer]:
-    name, colour, now = f"{BOUNDARY_NAMES[side].capitalize()} boundary", _COLOURS[side], len(held)
+    name, colour, now = f"{BOUNDARY_NAMES[side].capitalize()} boundary", BOUNDARY_COLOURS[side], len(held)
     hover = [
         f"{name}{', projected' * (index >= now)}\n"
         f"Look {look.number}: z = {numbers.decimal(getattr(look, side))}"

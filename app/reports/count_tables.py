@@ -1,10 +1,10 @@
 """Tables of patients counted in groups: the arms in the closed report, everybody in the open one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from app.analysis.baseline import Covariate, NumericCovariate
-from app.analysis.counts import Count
-from app.reports.document import Column, Table
+from app.analysis.counts import Count, Safety
+from app.reports.document import Column, More, Table
 from app.reports.numbers import MISSING, decimal, percent
 
 _LONGEST_LABEL = 40
@@ -24,6 +24,18 @@ def count_table(
     is_nested = any(count.parts for count in counts)
     headings = [index for index, (_, is_heading) in enumerate(rows) if is_heading and is_nested]
     return Table(name, title, [Column(title, labels, is_number=False), *columns], headings=headings)
+
+
+def by_body_system(found: Safety, table: Callable[[str, str, Sequence[Count]], Table]) -> list[More]:
+    """`table` makes one from its name, its title and its counts."""
+    return [
+        More(f"{title}, by body system and term", [table(name, title, counts)])
+        for name, title, counts in (
+            ("serious-events", "Serious adverse events", found.serious_events),
+            ("adverse-events", "All adverse events", found.all_events),
+        )
+        if counts
+    ]
 
 
 def flattened(counts: Sequence[Count]) -> list[tuple[Count, bool]]:

@@ -49,12 +49,18 @@ def events_and_forecast(plan: Plan, pooled: Pooled) -> tuple[Section, list[Fact]
     if counts and plan.arms.ignore:
         warning = "These events include the arms left out. The comparison itself reaches each count later."
         blocks.append(Text(warning, "warning"))
-    facts = [
-        Fact(f"{count:,} events", when, "" if interval == MISSING else f"{_INTERVAL}: {interval}.")
-        for count in list(forecasts)[:1]
-        for when, interval in [rows[count]]
-    ]
+    facts = [_next_count(plan, count, *rows[count]) for count in list(forecasts)[:1]]
     return Section("events", "Events against plan" if counts else "Events", blocks), facts
+
+
+def _next_count(plan: Plan, count: int, when: str, interval: str) -> Fact:
+    """The summary is read alone, so it repeats what could mislead."""
+    remarks = [] if interval == MISSING else [f"{_INTERVAL}: {interval}."]
+    if not plan.accrual_target:
+        remarks.append("If no more patients enter: the plan has no accrual target.")
+    if plan.arms.ignore:
+        remarks.append("In all arms together; the comparison reaches this count later.")
+    return Fact(f"{count:,} events", when, " ".join(remarks))
 
 
 def _expected(count: int, pooled: Pooled, forecast: Forecast | None) -> tuple[str, str]:

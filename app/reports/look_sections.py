@@ -7,10 +7,12 @@ from app.analysis.plan import Plan
 from app.analysis.result import LookResult
 from app.reports import numbers
 from app.reports.closed_report import ClosedReport
-from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text
+from app.reports.document import Block, Chart, Column, Facts, More, Section, Table, Text
 from app.reports.look_table import look_columns
 from app.reports.ratio_words import ratio
 from app.reports.safety_sections import ArmSafety
+
+_TECHNICAL = ("S", "V", "Alpha spent", "Exit p")
 
 
 def standing_sections(plan: Plan, look: LookResult, report: ClosedReport) -> list[Section]:
@@ -50,12 +52,18 @@ def changes_section(looks: Sequence[LookResult], safety: Sequence[ArmSafety | No
         for label in (DEATHS, SERIOUS)
         if label in totals[-1]
     ]
-    return Section("changes", "Since the last look", [Table("changes", "Since the last look", columns)])
+    blocks: list[Block] = [
+        Table("changes", "Since the last look", columns),
+        Text("Counts are of both arms together.", "note"),
+    ]
+    return Section("changes", "Since the last look", blocks)
 
 
 def monitoring_sections(plan: Plan, report: ClosedReport) -> list[Section]:
-    table = Table("looks", "The looks", report.table)
-    sections = [Section("looks", "The looks", [table, More("What the terms mean", [_terms(plan)])])]
+    # A tablet shows the first columns without scrolling.
+    columns = sorted(report.table, key=lambda column: column.heading in _TECHNICAL)
+    terms = More("What the terms mean", [_terms(plan, columns)])
+    sections = [Section("looks", "The looks", [Table("looks", "The looks", columns), terms])]
     if weights := report.weights:
         warning = [Text(weights.warning, "warning")] if weights.warning else []
         each = Table("weights", "Each weight's z", weights.table)
@@ -69,7 +77,8 @@ def monitoring_sections(plan: Plan, report: ClosedReport) -> list[Section]:
     return [*sections, Section("outlook", "Is it worth going on?", outlook)]
 
 
-def _terms(plan: Plan) -> Facts:
+def _terms(plan: Plan, columns: Sequence[Column]) -> Facts:
+    """Only those that the table uses."""
     treatment, control = plan.arms.treatment, plan.arms.control
     meanings = {
         "Progress": "How far the trial has come, for example as a share of the planned events.",
@@ -85,4 +94,5 @@ def _terms(plan: Plan) -> Facts:
         "this extreme. It is judged against this look's own share of alpha, and not shown after a crossing.",
         "Passed over": "The look had no new information to test, so it has no bounds and spent no alpha.",
     }
-    return Facts([Fact(*pair) for pair in meanings.items()])
+    used = {"z", "Bounds", *(text for column in columns for text in (column.heading, *column.cells))}
+    return Facts.of({term: meaning for term, meaning in meanings.items() if term in used})

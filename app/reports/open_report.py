@@ -22,12 +22,13 @@ from app.reports.open_sections import (
     follow_up_section,
     safety_section,
 )
+from app.reports.open_words import progress_in_words
 from app.reports.pdf import to_pdf
 from app.reports.plan_words import plan_in_words
 from app.stats.forecast import HORIZON_YEARS
 from app.store.frozen import OpenData
 
-WITHHELD = (
+_WITHHELD = (
     "The plan withholds pooled outcomes: events, their forecast, follow-up, disposition and safety are not "
     "shown here."
 )
@@ -99,7 +100,7 @@ def open_pdf(source: OpenSource) -> bytes:
 
 
 def _without_outcomes(plan: Plan, pooled: Pooled) -> tuple[list[Section], list[Section]]:
-    standing = Section("standing", "", [Text(f"{_accrued(plan, pooled)}.", "lead"), Text(WITHHELD)])
+    standing = Section("standing", "", [*progress_in_words(plan, len(pooled), None), Text(_WITHHELD)])
     return [standing, accrual_section(plan, pooled)], [baseline_section(plan, pooled.records)]
 
 
@@ -116,9 +117,8 @@ def _with_outcomes(plan: Plan, pooled: Pooled, data: OpenData) -> tuple[list[Sec
             if count.label != ANY
         ),
     ]
-    lead = f"{_accrued(plan, pooled)}, with {counted(pooled.events, 'event')}"
     summary = [
-        Section("standing", "", [Text(f"{lead}{_of(pooled.events, plan.planned_events)}.", "lead")]),
+        Section("standing", "", progress_in_words(plan, len(pooled), pooled.events)),
         Section("glance", "At a glance", [Facts(facts, stressed=True)]),
         events,
     ]
@@ -129,14 +129,6 @@ def _with_outcomes(plan: Plan, pooled: Pooled, data: OpenData) -> tuple[list[Sec
         baseline_section(plan, pooled.records),
         safety_section(pooled, harms),
     ]
-
-
-def _accrued(plan: Plan, pooled: Pooled) -> str:
-    return f"{counted(len(pooled), 'patient')} randomised{_of(len(pooled), plan.accrual_target)}"
-
-
-def _of(count: int, planned: int | None) -> str:
-    return f" of the {planned:,} planned ({percent(count / planned)})" if planned else ""
 
 
 def _methods(source: OpenSource) -> Section:

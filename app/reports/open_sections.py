@@ -1,6 +1,7 @@
 """The open report's sections on the patients. Nothing here is given an arm."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from app.analysis.patients import Subjects
 from app.analysis.plan import Plan
 from app.analysis.pooled import LOST_AFTER_DAYS, Pooled
 from app.analysis.records import Records
-from app.reports.count_tables import baseline_columns, count_table, short_label
+from app.reports.count_tables import baseline_columns, by_body_system, count_table, short_label
 from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text, notes
 from app.reports.numbers import MISSING, counted, day, percent
 from app.reports.open_figures import progress_figure, running_totals
@@ -119,14 +120,7 @@ def safety_section(pooled: Pooled, found: Safety | None) -> Section:
     terms = [term for system in found.all_events for term in system.parts]
     if commonest := sorted(terms, key=lambda term: (-term.patients[0], term.label))[:_COMMONEST_TERMS]:
         blocks.append(_counts("commonest-terms", "The commonest terms", commonest, pooled))
-    for name, title, by_system in (
-        ("serious-events", "Serious adverse events", found.serious_events),
-        ("adverse-events", "All adverse events", found.all_events),
-    ):
-        if by_system:
-            blocks.append(
-                More(f"{title}, by body system and term", [_counts(name, title, by_system, pooled)])
-            )
+    blocks += by_body_system(found, partial(_counts, pooled=pooled))
     return Section("safety", "Safety", blocks)
 
 

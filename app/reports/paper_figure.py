@@ -85,9 +85,10 @@ def _draw(axes: Axes, layer: Layer) -> Any:
     match layer:
         case Line():
             steps = "steps-post" if layer.steps else "default"
-            return axes.plot(_numbers(layer.x), layer.y, color=layer.colour, ds=steps, **_LINES[layer.style])[
-                0
-            ]
+            (line,) = axes.plot(
+                _numbers(layer.x), layer.y, color=layer.colour, ds=steps, **_LINES[layer.style]
+            )
+            return line
         case Points():
             x = _numbers(layer.x)
             for label, *point in zip(layer.labels, x, layer.y, strict=False):

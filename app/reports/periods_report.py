@@ -8,9 +8,7 @@ from app.analysis.entry_periods import ArmCount, EntryPeriods, Period
 from app.analysis.plan import Plan
 from app.reports.count_tables import baseline_columns, short_label
 from app.reports.document import Column
-from app.reports.figure import (
-    Figure,
-)
+from app.reports.figure import Figure
 from app.reports.forest_figure import forest_figure
 from app.reports.numbers import counted, day, decimal, probability
 from app.reports.ratio_words import ratio_with_interval

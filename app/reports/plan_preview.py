@@ -16,7 +16,6 @@ from app.reports.boundary_figure import preview_figure
 from app.reports.document import Column
 from app.reports.figure import Figure
 from app.reports.look_table import look_columns
-from app.reports.plan_words import plan_in_words
 from app.stats.operating import characteristics, expected_information
 from app.stats.wiener import upper_exits
 
@@ -25,7 +24,6 @@ _PLANNED_COLUMNS = ("Look", "Progress", "Harm bound", "Futility bound", "Efficac
 
 @dataclass(frozen=True)
 class PlanPreview:
-    words: dict[str, str]
     figure: Figure
     table: list[Column]
     # Empty where the plan says too little to compute them.
@@ -50,7 +48,6 @@ def plan_preview(plan: Plan) -> PlanPreview:
     if operating and plan.planned_events:
         notes.append("Power takes the arms as equal in size, and the trial as stopping at any crossing.")
     return PlanPreview(
-        plan_in_words(plan),
         preview_figure(plan, ahead),
         table,
         operating,

@@ -13,11 +13,11 @@ from app.planning.needs import needs
 from app.planning.scenario import Scenario
 from app.planning.theory import Theory, expected_sets, expected_statistics, rises_then_falls, theory
 from app.reports import numbers
+from app.reports.boundary_figure import TALLEST_BOUND
+from app.reports.boundary_layers import BOUNDARY_COLOURS
 from app.reports.document import Column
 from app.reports.figure import (
     CONTROL,
-    EFFICACY,
-    HARM,
     INK,
     MUTED,
     TREATMENT,
@@ -29,15 +29,14 @@ from app.reports.figure import (
 )
 from app.reports.look_table import look_columns
 from app.reports.plan_words import weight_in_words
+from app.reports.standing import BOUNDARY_NAMES
 from app.stats.arrays import Floats
 from app.stats.rank import most_extreme
 
 _MONTHS_DRAWN = 60
 _CELLS = 400
-_TALLEST_BOUND = 6.0
 # Tol's muted palette, apart from the arms' and the boundaries' colours.
 _WEIGHT_COLOURS = (INK, "#cc6677", "#332288", "#999933", "#44aa99", "#aa4499", "#88ccee")
-_BOUNDS = {"upper": ("Efficacy", EFFICACY), "futility": ("Futility", MUTED), "lower": ("Harm", HARM)}
 
 
 @dataclass(frozen=True)
@@ -126,14 +125,15 @@ def _survival(plan: Plan, scenario: Scenario, months: Floats) -> Figure:
 def _evidence(plan: Plan, expected: Theory, months: Floats, z: Floats) -> Figure:
     layers: list[Layer] = [Line("Expected z", months.tolist(), z.tolist(), INK)]
     heights = [0.0, *z]
-    for side, (name, colour) in _BOUNDS.items():
+    for side, colour in BOUNDARY_COLOURS.items():
+        name = BOUNDARY_NAMES[side].capitalize()
         bounds = [
             (each.month, bound) for each in expected.looks if (bound := getattr(each.look, side)) is not None
         ]
         if bounds:
             x, y = zip(*bounds, strict=True)
             layers += [Line(f"{name} boundary", x, y, colour, "dashed"), Points("", x, y, colour, "ring")]
-            heights += np.clip(y, -_TALLEST_BOUND, _TALLEST_BOUND).tolist()
+            heights += np.clip(y, -TALLEST_BOUND, TALLEST_BOUND).tolist()
     return Figure(
         "The expected z over calendar time, against the boundaries at the looks.",
         _months_axis("Months from the start", months),
@@ -179,9 +179,9 @@ def _weights(compared: Sequence[Compared], months: Floats, paths: Sequence[Float
 def _look_columns(expected: Theory) -> list[Column]:
     of_looks = {column.heading: column for column in look_columns([each.look for each in expected.looks])}
     stops = [
-        Column(f"Stops for {name.lower()}", [f"{each.stops[side]:.1%}" for each in expected.looks])
-        for side, (name, _) in _BOUNDS.items()
-        if f"{name} bound" in of_looks
+        Column(f"Stops for {name}", [f"{each.stops[side]:.1%}" for each in expected.looks])
+        for side, name in BOUNDARY_NAMES.items()
+        if f"{name.capitalize()} bound" in of_looks
     ]
     return [
         of_looks["Look"],

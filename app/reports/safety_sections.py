@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -11,20 +12,10 @@ from app.analysis.counts import ANY, Count, Groups, Safety, by_cutoff, safety
 from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.reports import numbers
-from app.reports.count_tables import count_table, flattened, short_label
+from app.reports.count_tables import by_body_system, count_table, flattened, short_label
 from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text
-from app.reports.figure import (
-    CONTROL,
-    INK,
-    MUTED,
-    TREATMENT,
-    Axis,
-    Caption,
-    Figure,
-    Intervals,
-    Line,
-    shortened,
-)
+from app.reports.figure import Figure
+from app.reports.forest_figure import Row, difference_figure
 from app.stats.proportions import risk_difference
 from app.store.frozen import Patients
 
@@ -89,7 +80,8 @@ def safety_signals(found: ArmSafety | None) -> Section:
     signals = [term for term in found.terms[:_SIGNALS] if found.clearance(term) > 0]
     facts = [_fact(found, count) for count in (*found.counts.overview, *signals) if count.label != ANY]
     note = "The terms shown differ most clearly between the arms. Among many terms, some differ by chance."
-    note = note if signals else "No single term's 95% interval leaves out no difference."
+    note = note if signals else "No single term differs clearly between the arms."
+    note += " Each difference has its 95% interval."
     arms = Text(f"Patients on {found.plan.arms.treatment} against those on {found.plan.arms.control}.")
     return Section(
         "signals", "Main safety signals", [arms, Facts(facts, stressed=True), Text(note, "note")], half=True
@@ -104,23 +96,18 @@ def safety_section(found: ArmSafety | None) -> Section:
     if found.as_allocated:
         notes += f" For {numbers.counted(found.as_allocated, 'patient')} the allocation stands in for it."
     if counts.undated:
-        notes += f" {numbers.counted(counts.undated, 'event')} with no start date are included."
+        notes += f" Included, with no start date: {numbers.counted(counts.undated, 'event')}."
     blocks: list[Block] = [_table(found, "safety", "Patients with", counts.overview), Text(notes, "note")]
-    if terms := found.terms[:_TERMS_DRAWN]:
+    if terms := sorted(found.terms[:_TERMS_DRAWN], key=lambda term: -found.difference(term)[0]):
         blocks += [
             Text("The terms that differ most clearly", "heading"),
             Chart(_dot_plot(found, terms), "tall" if len(terms) > 5 else "short"),
             Text(
                 "Bars are 95% intervals, with no allowance for the many terms or for repeated looks.", "note"
             ),
-            _table(found, "leading-terms", "Term", terms, linked=True),
+            More("These terms in numbers", [_table(found, "leading-terms", "Term", terms, linked=True)]),
         ]
-    for name, title, by_system in (
-        ("serious-events", "Serious adverse events, by body system and term", counts.serious_events),
-        ("adverse-events", "All adverse events, by body system and term", counts.all_events),
-    ):
-        if by_system:
-            blocks.append(More(title, [_table(found, name, title.partition(",")[0], by_system, linked=True)]))
+    blocks += by_body_system(counts, partial(_table, found, linked=True))
     return Section("safety", "Safety", blocks)
 
 
@@ -192,19 +179,10 @@ def _table(
 
 
 def _dot_plot(found: ArmSafety, terms: Sequence[Count]) -> Figure:
-    terms = sorted(terms, key=lambda term: -found.difference(term)[0])
-    x, low, high = (100 * np.array([found.difference(term) for term in terms])).T.tolist()
-    heights, top, reach = list(range(len(terms), 0, -1)), len(terms) + 1.3, 1.1 * max(*high, -min(low))
-    hover = [f"{term.label}\n{_with_interval(found, term)}" for term in terms]
-    arms = found.plan.arms
-    return Figure(
-        "Differences in risk. " + ". ".join(text.replace("\n", ": ") for text in hover),
-        Axis("Difference in the share of patients, in percentage points", (-reach, reach)),
-        Axis("", (0.4, top), ticks=heights, labels=[short_label(term.label) for term in terms]),
-        [
-            Line("", [0, 0], [0.4, top], MUTED, "faint"),
-            Intervals(x, low, high, heights, INK, hover),
-            Caption(f"← More on {shortened(arms.control)}", "top", CONTROL, "left"),
-            Caption(f"More on {shortened(arms.treatment)} →", "top", TREATMENT),
-        ],
+    rows: list[Row] = []
+    for term in terms:
+        difference, low, high = (100 * share for share in found.difference(term))
+        rows.append((short_label(term.label), difference, (low, high)))
+    return difference_figure(
+        found.plan, rows, [f"{term.label}\n{_with_interval(found, term)}" for term in terms]
     )

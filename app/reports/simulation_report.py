@@ -3,6 +3,7 @@
 from app.planning.simulation import Simulation
 from app.reports import numbers
 from app.reports.document import Column
+from app.reports.standing import BOUNDARY_NAMES
 
 
 def simulation_tables(result: Simulation) -> list[list[Column]]:
@@ -29,7 +30,7 @@ def simulation_tables(result: Simulation) -> list[list[Column]]:
         Column("Ends here", [f"{look.stop:.4f} ± {look.stop_se:.4f}" for look in looks]),
         *(
             Column(f"For {name}", [f"{getattr(look, side):.4f}" for look in looks])
-            for side, name in (("upper", "efficacy"), ("futility", "futility"), ("lower", "harm"))
+            for side, name in BOUNDARY_NAMES.items()
             if side == "upper" or any(getattr(look, side) for look in looks)
         ),
     ]

@@ -6,7 +6,7 @@ from app.analysis.plan import Plan
 from app.analysis.result import Crossing, LookResult
 from app.reports.numbers import day
 
-BOUNDARY_NAMES: dict[Crossing, str] = {"upper": "efficacy", "lower": "harm", "futility": "futility"}
+BOUNDARY_NAMES: dict[Crossing, str] = {"upper": "efficacy", "futility": "futility", "lower": "harm"}
 
 
 def standing(plan: Plan, looks: Sequence[LookResult]) -> str:

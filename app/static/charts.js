@@ -28,7 +28,7 @@ for (const group of document.querySelectorAll("[data-switch]")) {
 // The page is not laid out for paper until after this event, so the charts take its width beforehand.
 addEventListener("beforeprint", () => {
   document.body.classList.add("printing");
-  for (const details of document.querySelectorAll("details.terms")) details.open = true;
+  for (const details of document.querySelectorAll("details.more")) details.open = true;
   drawCharts(document);
 });
 addEventListener("afterprint", () => {

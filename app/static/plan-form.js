@@ -13,7 +13,7 @@ function showRelevantFields() {
     field.hidden = conditions.length > 0 && !conditions.some(([name, values]) => values.includes(shown[name]));
     if (!field.hidden) shown[control.name] = control.value;
   }
-  for (const section of form.querySelectorAll("fieldset:has(.field)")) {
+  for (const section of form.querySelectorAll("fieldset:has([data-when])")) {
     section.hidden = !section.querySelector(".field:not([hidden])");
   }
 }
@@ -33,10 +33,23 @@ async function refreshPreview() {
   drawCharts(preview);
 }
 
+// The short name follows the title until somebody types their own.
+function suggestShortName() {
+  const { title, slug } = form.elements;
+  if (!slug || slug.value) return;
+  const follow = () => {
+    const words = title.value.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().match(/[a-z0-9]+/g) ?? [];
+    slug.value = words.slice(0, 3).join("-").slice(0, 64);
+  };
+  title.addEventListener("input", follow);
+  slug.addEventListener("input", () => title.removeEventListener("input", follow));
+}
+
 form.addEventListener("input", () => {
   showRelevantFields();
   clearTimeout(pause);
   pause = setTimeout(refreshPreview, 250);
 });
+suggestShortName();
 showRelevantFields();
 refreshPreview();

@@ -62,7 +62,9 @@
       let cell = breakable(column.cells.at(row))
       // A number, or a date, stays on one line.
       if cell.len() < 14 or (column.is_number and cell.len() < 26) { cell = cell.replace(" ", "\u{a0}") }
-      if row in item.headings { strong(cell) } else { [#cell] }
+      if row in item.headings { strong(cell) }
+      else if cell.starts-with("\u{2002}") { pad(left: 1em, cell.trim()) } // Its later lines are indented too.
+      else { [#cell] }
     })).flatten(),
   ))
 }
@@ -96,5 +98,13 @@
 
 #block(below: 1.3em, text(size: 13pt, weight: "bold", breakable(report.title)))
 #for section in report.summary { draw-section(section) }
-#if report.closed { pagebreak() }
+#if report.closed {
+  pagebreak()
+  heading(outlined: false)[Contents]
+  context {
+    let found = query(heading.where(level: 1, outlined: true).after(here()))
+    let entry(each) = link(each.location(), [#each.body #box(width: 1fr, repeat(gap: 2pt)[.]) #each.location().page()])
+    grid(columns: (1fr, 1fr), column-gutter: 2em, ..found.chunks(calc.max(1, calc.ceil(found.len() / 2))).map(part => part.map(entry).join(linebreak())))
+  }
+}
 #for section in report.body { draw-section(section) }

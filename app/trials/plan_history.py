@@ -32,6 +32,16 @@ _CHANGE = select(AuditEntry).where(
 _RELEASES = select(func.count()).where(
     _OF_TRIAL, AuditEntry.action == Action.LOOK_RELEASED, AuditEntry.id < bindparam("entry")
 )
+# Where a field's own name would not be understood.
+_NAMES = {
+    "arms.treatment": "treatment arm",
+    "arms.control": "control arm",
+    "arms.ignore": "arms left out",
+    "baseline": "baseline and subgroups",
+    "boundary.max_events": "planned events",
+    "boundary.planned": "looks expected at",
+    "boundary.family": "spending function",
+}
 
 
 class PlanRevision(BaseModel):
@@ -79,11 +89,13 @@ def plan_history(session: Session, trial_id: int) -> list[PlanRevision]:
 
 
 def _in_words(field: str, was: object, now: object) -> str:
-    name = field.removeprefix("boundary.").replace(".", " ").replace("_", " ")
+    name = _NAMES.get(field) or field.removeprefix("boundary.").replace(".", " ").replace("_", " ")
     return f"{name} from {_written(was)} to {_written(now)}"
 
 
 def _written(value: object) -> str:
     if value is None or value == []:
         return "none"
+    if isinstance(value, list) and not isinstance(value[0], list | dict):
+        return ", ".join(map(_written, value))
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -110,7 +110,7 @@ def test_an_amendment_is_on_record_in_the_closed_report_with_the_chains_head(wor
     pdf = world.api("chair", "GET", f"{TRIAL}/looks/2/closed.pdf").content
     printed = " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages).split())
     for text in (read(world, "member", "/closed"), printed):
-        for words in ("amendment after look 1", "max events from 44 to 60", "Slow accrual"):
+        for words in ("amendment after look 1", "planned events from 44 to 60", "Slow accrual"):
             assert words in text
         assert "Results by arm: statistician@example.org, chair@example.org." in text
     head = parse_head(re.search(r"Head of the audit trail: (.+?)\.", printed)[1])

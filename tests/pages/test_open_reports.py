@@ -44,7 +44,8 @@ def test_a_snapshot_counts_every_patient_and_stays_as_it_was(world):
     happened = sorted(row["end_date"] for row in rows if row["event"] == "1")
     events = sum(day <= "1989-07-15" for day in happened)
     text = read(world, path)
-    assert f"128 patients randomised of the 200 planned (64%), with {events} events of the 44" in text
+    assert f"128 patients randomised of the 200 planned (64%), with {events} events." in text
+    assert "44 events count only Interferon and Placebo" in text
     for line in ("No disposition has been sent", "No adverse events", "opened no baseline", "72 more enter"):
         assert line in text
     first, _, last = table(world, path, "forecast")
@@ -80,7 +81,16 @@ def test_follow_up_is_as_worked_by_hand(world):
 def test_a_count_that_cannot_be_reached_is_said_to_be(world):
     replan(world, boundary=PLAN["boundary"] | {"max_events": 129})
     world.send(CGD)
-    assert table(world, snapshot(world, "1989-07-15"), "forecast")[-1][1] == "Not reached on present trends"
+    path = snapshot(world, "1989-07-15")
+    assert table(world, path, "forecast")[-1][1] == "Not reached on present trends"
+    assert "If no more patients enter" in read(world, path)
+
+
+def test_events_are_set_against_the_plan_when_it_leaves_no_arm_out(world):
+    replan(world, arms={"treatment": "Interferon", "control": "Placebo"})
+    world.send(CGD)
+    assert "with 27 events of the 44 planned (61%)." in read(world, snapshot(world, "1989-07-15"))
+    assert "with 44 events of the 44 planned (100%)." in read(world, PAGES)
 
 
 def test_a_draft_leaves_no_trace_and_its_data_are_what_is_released(world):
