@@ -130,6 +130,7 @@ def test_a_refusal_changes_nothing(world, action, who, status):
 
 def test_the_operator_appoints_a_statistician_when_the_only_one_is_gone(world, monkeypatch):
     monkeypatch.setattr(database, "open_context", lambda _: nullcontext(world.app.state.context))
+    monkeypatch.setattr(database, "has_database", lambda _: True)
 
     def appoint(who, slug=SLUG):
         return CliRunner().invoke(

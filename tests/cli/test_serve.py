@@ -7,7 +7,10 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import pytest
+from typer.testing import CliRunner
 
+from app.cli.user import user_cli
 from tests.support.cast import PLAN
 
 LOOKOUT = [sys.executable, "-c", "from app.cli.main import cli; cli()"]
@@ -54,3 +57,11 @@ def test_serve_and_the_user_commands_share_a_folder(tmp_path):
 
     unknown = lookout("user", "token", "nobody@example.org")
     assert (unknown.returncode, unknown.stdout, "no account" in unknown.stderr) == (2, "", True)
+
+
+@pytest.mark.parametrize("command", [["token"], ["appoint", "--trial", "cgd", "--reason", "Left"]])
+def test_a_mistyped_folder_is_named_and_not_made(command, tmp_path):
+    folder = tmp_path / "mistyped"
+    answer = CliRunner().invoke(user_cli, [*command, "someone@example.org", "--data-dir", str(folder)])
+    assert f"no database in {folder}" in str(answer.exception)
+    assert not folder.exists()
