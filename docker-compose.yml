@@ -1,4 +1,4 @@
-# The settings are explained in docs/operating.md.
+# The settings are explained in docs/server.md.
 x-lookout: &lookout
   build: .
   init: true
