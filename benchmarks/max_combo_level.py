@@ -18,7 +18,8 @@ from app.analysis.look import analyze
 from app.analysis.plan import parse_plan
 from app.analysis.records import Records, texts
 from app.analysis.statistic import evaluate
-from app.stats.covariance import as_correlation, look_covariance
+from app.stats.covariance import look_covariance
+from app.stats.matrices import as_correlation
 
 PATIENTS = 400
 START = date(2020, 1, 1)

@@ -12,8 +12,9 @@ from app.analysis.plan_rule import Rule
 from app.analysis.result import LookResult
 from app.stats.arrays import Floats
 from app.stats.correlated import CorrelatedLook, MarkovLook
-from app.stats.covariance import as_correlation, look_covariance
+from app.stats.covariance import look_covariance
 from app.stats.exits import NextLook
+from app.stats.matrices import as_correlation
 from app.stats.maximum import MaximumLook
 from app.stats.risk_sets import Strata
 from app.stats.wiener import Bounds, look_after

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from app.analysis.plan_part import Count, Number, refuse
 from app.analysis.plan_rule import Alpha, Rule
-from app.stats.classical import pocock_alphas, sprt_alphas
+from app.stats.classical import Shape, exit_alphas
 
 # The multivariate normal integrals are checked up to this many looks.
 MAX_CORRELATED_LOOKS = 20
@@ -25,7 +25,7 @@ class ExitProbabilities(Rule):
         ]
         | None
     ) = None
-    shape: Literal["pocock", "sprt"] | None = None
+    shape: Shape | None = None
     alpha: Alpha | None = None
     looks: Annotated[Count, Field(ge=1, le=MAX_CORRELATED_LOOKS)] | None = None
 
@@ -56,7 +56,8 @@ class ExitProbabilities(Rule):
 
 @lru_cache(maxsize=64)
 def _shaped(rule: ExitProbabilities) -> list[float]:
-    assert rule.looks and rule.alpha
-    choose = pocock_alphas if rule.shape == "pocock" else sprt_alphas
-    exits: list[float] = choose(rule.looks, alpha=rule.alpha, sides=rule.sides).tolist()
+    assert rule.looks and rule.alpha and rule.shape
+    exits: list[float] = exit_alphas(
+        rule.looks, alpha=rule.alpha, sides=rule.sides, shape=rule.shape
+    ).tolist()
     return exits

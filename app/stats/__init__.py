@@ -1,6 +1,11 @@
+"""The mathematics of interim monitoring, on NumPy arrays. docs/library.md is its manual.
+
+Only the names in `__all__` are promised. The modules beneath serve the rest of Lookout, and may change.
+"""
+
 from app.stats.boundaries import exit_bounds, spending_bounds
 from app.stats.calendar_cut import cut
-from app.stats.classical import haybittle_peto_bounds, pocock_alphas, sprt_alphas, wang_tsiatis_bounds
+from app.stats.classical import exit_alphas, haybittle_peto_bounds, wang_tsiatis_bounds
 from app.stats.covariance import look_correlation
 from app.stats.covariate_scores import covariate_process
 from app.stats.covariate_supremum import covariate_test
@@ -40,6 +45,7 @@ __all__ = [
     "cox_hazard_ratio",
     "curves",
     "cut",
+    "exit_alphas",
     "exit_bounds",
     "fleming_harrington",
     "futility_design",
@@ -51,7 +57,6 @@ __all__ = [
     "max_combo_bounds",
     "modest",
     "peto_prentice",
-    "pocock_alphas",
     "predictive_power",
     "rank_test",
     "repeated_interval",
@@ -62,7 +67,6 @@ __all__ = [
     "score_function",
     "spending_bounds",
     "sprt",
-    "sprt_alphas",
     "stagewise",
     "steps",
     "tarone_ware",

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.stats.arrays import Floats
+from app.stats.checks import check_information, check_level, checked_correlation
 from app.stats.correlated import CorrelatedLook, MarkovLook
-from app.stats.spending import Family, Points, log_difference, log_spent
+from app.stats.spending import Family, Points, log_due
 from app.stats.wiener import Bounds, look_after
 
 
@@ -28,6 +29,8 @@ def spending_bounds(
 
     `fractions` are the readings of the spending clock. Looks correlate as `information` says, by default
     the fractions. A `final` last look spends all that is left. A look that spends nothing has bound inf.
+    The `power` and `hwang_shih_decani` families take a `parameter`. The `points` family takes `points`: pairs
+    of a fraction and the share of alpha spent by then.
 
     >>> spending_bounds([0.5, 1], alpha=0.025, sides=1).round(3).tolist()
     [2.963, 1.969]
@@ -38,11 +41,15 @@ def spending_bounds(
         raise ValueError("there must be a fraction and an information for each look")
     if not (fractions[0] >= 0 and all(earlier <= later for earlier, later in pairwise(fractions))):
         raise ValueError("fractions must not be negative, or fall")
-    clock = [0.0, *fractions[:-1], 1.0 if final else fractions[-1]]
-    spent = [log_spent(family, fraction, alpha / sides, parameter, points) for fraction in clock]
+    if any(fraction >= 1 for fraction in fractions[:-1]):
+        raise ValueError("fractions are shares of the whole trial, and only the last may reach 1")
+    check_information("fractions" if information is None else "information", informations)
+    clock = [*fractions[:-1], 1.0 if final else fractions[-1]]
     looks: list[Bounds] = []
-    for (before, after), amount in zip(pairwise(spent), informations, strict=True):
-        upper = look_after(looks, amount).upper_for(log_difference(after, before))
+    for due, amount in zip(
+        log_due(family, clock, alpha / sides, parameter, points), informations, strict=True
+    ):
+        upper = look_after(looks, amount).upper_for(due)
         looks.append(Bounds(amount, mirror(upper, sides), upper))
     return np.array([look.upper for look in looks])
 
@@ -71,22 +78,3 @@ def exit_bounds(
 def mirror(upper: float, sides: int) -> float:
     """The lower bound that goes with an upper one."""
     return -upper if sides == 2 else -math.inf
-
-
-def check_level(alpha: float, sides: int) -> None:
-    if sides not in (1, 2):
-        raise ValueError("sides must be 1 or 2")
-    if not 0 < alpha < 1:
-        raise ValueError("alpha must lie between 0 and 1")
-
-
-def checked_correlation(correlation: ArrayLike, rows: int, alphas: Sequence[float]) -> Floats:
-    if min(alphas) <= 0:
-        raise ValueError("alphas must be positive")
-    matrix = np.asarray(correlation, dtype=np.float64)
-    is_shaped = (
-        matrix.shape == (rows, rows) and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
-    )
-    if not (is_shaped and np.linalg.eigvalsh(matrix)[0] > -1e-9):
-        raise ValueError("correlation must be a correlation matrix with as many rows for each look")
-    return matrix

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from app.stats.arrays import Flags, Integers, as_flags
+from app.stats.arrays import Flags, Integers
+from app.stats.checks import as_flags, check_choice
 
 Unit = Literal["days", "months"]
 
@@ -28,19 +29,26 @@ def cut(entry: ArrayLike, end: ArrayLike, event: ArrayLike, cutoff: date | str, 
     >>> known.time.tolist(), known.event.tolist()
     ([9, 5], [True, False])
     """
-    starts, ends = np.asarray(entry, dtype="datetime64[D]"), np.asarray(end, dtype="datetime64[D]")
-    events, day = as_flags("event", event), np.datetime64(cutoff, "D")
+    starts, ends, events = _as_dates("entry", entry), _as_dates("end", end), as_flags("event", event)
+    day = np.datetime64(date.fromisoformat(cutoff) if isinstance(cutoff, str) else cutoff, "D")
     if starts.ndim != 1 or not starts.shape == ends.shape == events.shape:
         raise ValueError("entry, end and event must be vectors of one length")
     if not (starts <= ends).all():
         raise ValueError("every patient needs an entry date and an end date that is not before it")
-    if unit not in ("days", "months"):
-        raise ValueError("unit must be days or months")
+    check_choice("unit", unit, Unit)
     entered = starts <= day
     starts, ends, events = starts[entered], ends[entered], events[entered]
     last = np.minimum(ends, day)
     time = (last - starts).astype(np.int64) if unit == "days" else completed_months(starts, last)
     return Cut(entered, time, events & (ends <= day))
+
+
+def _as_dates(name: str, values: ArrayLike) -> NDArray[np.datetime64]:
+    array = np.asarray(values)
+    # NumPy would take a number for days since 1970.
+    if array.size and array.dtype.kind in "biuf":
+        raise ValueError(f"{name} must hold dates, not numbers")
+    return array.astype("datetime64[D]", copy=False)
 
 
 def completed_months(start: NDArray[np.datetime64], end: NDArray[np.datetime64]) -> Integers:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.stats.arrays import Floats, ratio
+from app.stats.matrices import as_correlation
 from app.stats.risk_sets import Strata, risk_sets
 from app.stats.weights import Weight
 
@@ -40,24 +41,15 @@ def look_correlation(looks: Sequence[tuple[ArrayLike, ...]], weights: Sequence[W
     """The estimated correlation of every weight's z at every look, for `exit_bounds` or `max_combo_bounds`.
 
     Each look is its patients' (time, event, treated), and optionally their strata.
+
+    >>> from app.stats import gehan
+    >>> first, second = ([1, 2], [1, 0], [0, 1]), ([1, 4, 2, 3], [1, 0, 1, 0], [0, 1, 1, 0])
+    >>> look_correlation([first, second], [gehan]).round(3).tolist()
+    [[1.0, 0.408], [0.408, 1.0]]
     """
+    if not (len(looks) and len(weights)):
+        raise ValueError("there must be at least one look and one weight")
     covariance = look_covariance([risk_sets(*look) for look in looks], weights)
     if not (covariance.diagonal() > 0).all():
         raise ValueError("a weight has no variance at one of the looks")
     return as_correlation(covariance)[0]
-
-
-def as_correlation(covariance: Floats) -> tuple[Floats, float]:
-    """Scale by the diagonal, and set negative eigenvalues to 0. Also gives the most that an entry moved."""
-    correlation = _scaled(covariance)
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] >= 0:
-        return correlation, 0.0
-    repaired = _scaled((vectors * values.clip(0)) @ vectors.T).clip(-1, 1)
-    return repaired, float(np.abs(repaired - correlation).max())
-
-
-def _scaled(covariance: Floats) -> Floats:
-    spread = np.sqrt(covariance.diagonal())
-    correlation: Floats = covariance / np.outer(spread, spread)
-    return correlation

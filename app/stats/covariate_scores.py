@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.stats.arrays import Flags, Floats, Integers, as_flags, ratio
+from app.stats.arrays import Flags, Floats, Integers, ratio
+from app.stats.checks import as_flags, check_choice
 from app.stats.risk_sets import RiskSets
 from app.stats.weights import Weight, logrank
 
@@ -86,8 +87,7 @@ class CovariateProcess:
         return np.where(self._ties()[:, None] > 0, steps, 0.0)
 
     def _covariance_steps(self, estimator: Estimator) -> Floats:
-        if estimator not in get_args(Estimator):
-            raise ValueError(f"estimator must be one of {', '.join(get_args(Estimator))}")
+        check_choice("estimator", estimator, Estimator)
         if estimator == "at_risk":
             return self._spread * (self._sets.events * self._ties())[:, None, None]
         squares = np.array([rows.T @ rows for rows in self._events_by_time()]).reshape(self._spread.shape)
@@ -124,8 +124,7 @@ def covariate_process(
         raise ValueError("time must hold finite numbers that are not negative")
     if not (starts < times).all():
         raise ValueError("each start must be before its time")
-    if label not in get_args(Label):
-        raise ValueError(f"label must be one of {', '.join(get_args(Label))}")
+    check_choice("label", label, Label)
     names = [f"covariate {number + 1}" for number in range(values.shape[1])] if names is None else list(names)
     if not names or len(names) != values.shape[1]:
         raise ValueError("there must be at least one covariate, and a name for each")

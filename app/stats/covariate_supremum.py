@@ -9,6 +9,7 @@ import numpy as np
 
 from app.stats.arrays import Flags, Floats, Integers, ratio
 from app.stats.covariate_scores import CovariateProcess, Estimator, Index
+from app.stats.matrices import standardised
 from app.stats.null_paths import Singles, null_paths
 from app.stats.weights import logrank
 
@@ -69,8 +70,8 @@ def covariate_test(
     if not usable.any():
         raise NoVarianceError(f"Too few events carry weight to test {', '.join(process.names)}.")
     values = values[usable]
-    standardised = np.cumsum(values * process._score_steps(), axis=1) @ whitening[usable]
-    lengths = np.sum(standardised**2, axis=2)
+    whitened = np.cumsum(values * process._score_steps(), axis=1) @ whitening[usable]
+    lengths = np.sum(whitened**2, axis=2)
     by_weight = np.full(len(weights), np.nan)
     by_weight[usable] = lengths[:, -1]
     path = lengths.max(axis=0)
@@ -111,7 +112,7 @@ def _p_value(beyond: int, draws: int) -> tuple[float, float]:
 def _require_variance(names: Sequence[str], steps: Floats) -> None:
     if not len(steps):
         raise NoVarianceError(f"There are no events with which to test {', '.join(names)}.")
-    correlation, deviation = _correlation(steps.sum(axis=0))
+    correlation, deviation = standardised(steps.sum(axis=0))
     for name, spread in zip(names, deviation, strict=True):
         if spread == 0:
             raise NoVarianceError(f"{name} is constant among the patients at risk of the events.")
@@ -128,14 +129,9 @@ def _scaled_weights(process: CovariateProcess, weights: Sequence[Index], steps: 
     return ratio(values, np.abs(values).max(axis=1, keepdims=True))
 
 
-def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
-    deviation = np.sqrt(np.maximum(np.diagonal(covariance, 0, -2, -1), 0))
-    return ratio(covariance, deviation[..., :, None] * deviation[..., None, :]), deviation
-
-
 def _whitening(values: Floats, steps: Floats) -> tuple[Floats, Flags]:
     """For each weight, a matrix A such that X A has unit covariance, and whether there is one."""
-    correlation, deviation = _correlation(np.einsum("wtk,tkl,wtl->wkl", values, steps, values))
+    correlation, deviation = standardised(np.einsum("wtk,tkl,wtl->wkl", values, steps, values))
     eigenvalues, vectors = np.linalg.eigh(correlation)
     scale = deviation[:, :, None] * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]
     return ratio(vectors, scale), eigenvalues[:, 0] >= _SINGULAR
@@ -167,7 +163,7 @@ def _jumps(process: CovariateProcess, values: Floats) -> tuple[Estimator, Single
 
 def _root(covariance: Floats) -> Floats:
     """A row for each covariate, with this sum of squares. It stands in exactly for many tied events."""
-    correlation, deviation = _correlation(covariance)
+    correlation, deviation = standardised(covariance)
     eigenvalues, vectors = np.linalg.eigh(correlation)
     # The symmetric root, since the signs of eigenvectors differ between machines.
     root: Floats = (vectors * np.sqrt(np.where(eigenvalues > 1e-14, eigenvalues, 0))) @ vectors.T * deviation

@@ -6,14 +6,12 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import chdtrc, expit, ndtri
 
 from app.stats.arrays import Floats
+from app.stats.checks import check_probability
 from app.stats.risk_sets import RiskSets, Strata, risk_sets
-
-# The score has changed sign long before here, for any number of patients that fits in memory.
-_LARGEST_LOG_RATIO = 100.0
+from app.stats.roots import solve_rising
 
 
 @dataclass(frozen=True)
@@ -27,8 +25,7 @@ class CoxFit:
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Wald's interval for the hazard ratio. It makes no allowance for repeated looks."""
-        if not 0 < level < 1:
-            raise ValueError("level must lie between 0 and 1")
+        check_probability("level", level)
         margin = ndtri((1 + level) / 2) * self.standard_error
         return float(np.exp(self.log_hazard_ratio - margin)), float(np.exp(self.log_hazard_ratio + margin))
 
@@ -112,5 +109,5 @@ class _Likelihood:
     def maximum(self) -> CoxFit | None:
         if not 0 < self.treated_events < len(self.log_odds):
             return None
-        estimate = float(brentq(self.score, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO, xtol=1e-13))
+        estimate = solve_rising(lambda log_ratio: -self.score(log_ratio), 0.0, 0.5, 1e-13)
         return CoxFit(estimate, self.information(estimate) ** -0.5)

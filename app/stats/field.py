@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.stats.arrays import Floats, as_flags
+from app.stats.arrays import Floats
 from app.stats.calendar_cut import Unit, cut
-from app.stats.rank import excess_control_events
+from app.stats.checks import as_flags
+from app.stats.rank import excess_control_events, weights_at_events
 from app.stats.risk_sets import Strata, risk_sets
 from app.stats.weights import Weight, logrank
 
@@ -51,9 +52,6 @@ def scores_up_to(strata: Strata, weight: Weight, times: Floats) -> Floats:
     """The part of the score that comes from events at or before each of these times on study."""
     scores = np.zeros(len(times))
     for sets in strata.values():
-        has_events = sets.events > 0
-        terms = weight(sets)[has_events] * excess_control_events(sets)[has_events]
-        if not np.isfinite(terms).all():
-            raise ValueError("the weight must be finite at every event time")
-        scores += np.append(0.0, terms.cumsum())[np.searchsorted(sets.time[has_events], times, side="right")]
+        terms = weights_at_events(sets, weight) * excess_control_events(sets)
+        scores += np.append(0.0, terms.cumsum())[np.searchsorted(sets.time, times, side="right")]
     return scores

@@ -13,7 +13,7 @@ from app.stats.arrays import Flags, Floats
 
 LEVEL = 0.9
 FEWEST_EVENTS = 10
-ACCRUAL_WINDOW = 180
+_ACCRUAL_WINDOW = 180
 # Later than this is never.
 HORIZON_YEARS = 30
 
@@ -70,7 +70,7 @@ class _Hazard:
 
 def recent_accrual(entry: Floats) -> tuple[int, float]:
     """The patients who entered lately, and in how many days. `entry` is in days after the cut-off."""
-    return int(np.sum(entry > -ACCRUAL_WINDOW)), min(float(ACCRUAL_WINDOW), 1 - float(entry.min()))
+    return int(np.sum(entry > -_ACCRUAL_WINDOW)), min(float(_ACCRUAL_WINDOW), 1 - float(entry.min()))
 
 
 def forecast_events(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +10,7 @@ from scipy.special import ndtri
 from app.stats.arrays import Floats
 from app.stats.boundaries import spending_bounds
 from app.stats.roots import solve_rising
-from app.stats.spending import Family, log_difference, log_spent
+from app.stats.spending import Family, log_due
 from app.stats.wiener import Bounds, look_after, upper_exits
 
 
@@ -55,17 +54,18 @@ def futility_design(
     >>> design.futility.round(2).tolist(), round(design.inflation, 2)
     ([0.27], 1.03)
     """
-    if not (0 < beta <= 0.5 and len(fractions) > 1 and fractions[-1] == 1):
-        raise ValueError("beta must be above 0 and at most 0.5, and interim fractions must lead up to 1")
+    if not (0 < alpha < 0.5 and 0 < beta <= 0.5):
+        raise ValueError("alpha and beta must be above 0, alpha below 0.5, and beta at most 0.5")
+    if not (len(fractions) > 1 and fractions[-1] == 1):
+        raise ValueError("fractions must have an interim look, and end at 1")
     free = spending_bounds(fractions, alpha=alpha, sides=1, family=family, parameter=parameter)
-
-    def due(total: float, shape: Family, value: float | None) -> list[float]:
-        spent = (log_spent(shape, fraction, total, value) for fraction in (0, *fractions))
-        return [log_difference(after, before) for before, after in pairwise(spent)]
+    errors = (
+        log_due(family, fractions, alpha, parameter),
+        log_due(beta_family, fractions, beta, beta_parameter),
+    )
 
     def design_at(drift: float) -> list[Bounds]:
         looks: list[Bounds] = []
-        errors = due(alpha, family, parameter), due(beta, beta_family, beta_parameter)
         for fraction, bound, log_alpha, log_beta in zip(fractions, free, *errors, strict=True):
             upper = look_after(looks, fraction).upper_for(log_alpha) if binding else float(bound)
             lower = futility_bound(looks, fraction, log_beta, drift) if fraction < 1 else -math.inf

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from app.stats.arrays import Floats
-from app.stats.boundaries import check_level, spending_bounds
+from app.stats.boundaries import spending_bounds
+from app.stats.checks import check_finite, check_positive, check_probability, check_sides
 from app.stats.roots import solve_rising
 from app.stats.spending import Family
 from app.stats.wiener import Bounds, upper_exits
@@ -29,7 +30,13 @@ class Stagewise:
 
 
 def repeated_interval(z: float, variance: float, bound: float) -> tuple[float, float]:
-    """Jennison and Turnbull's interval for the hazard ratio, from the logrank z and the look's bound."""
+    """Jennison and Turnbull's interval for the hazard ratio, from the logrank z and the look's bound.
+
+    >>> [round(limit, 3) for limit in repeated_interval(z=2.9, variance=50, bound=2.5114)]
+    [0.465, 0.947]
+    """
+    _check_statistic(z, variance)
+    check_positive(bound=bound)
     spread = math.sqrt(variance)
     return _hazard_ratio((z + bound) / spread), _hazard_ratio((z - bound) / spread)
 
@@ -56,7 +63,13 @@ def repeated_p_value(
     family: Family = "obrien_fleming",
     parameter: float | None = None,
 ) -> float:
-    """The smallest alpha at which this spending function would reject at the last of these looks."""
+    """The smallest alpha at which this spending function would reject at the last of these looks.
+
+    >>> round(repeated_p_value(2.9, [1 / 3, 2 / 3], sides=1), 4)
+    0.0111
+    """
+    check_finite(z=z)
+    check_sides(sides)
 
     def bound_at(alpha: float) -> float:
         bounds = spending_bounds(
@@ -73,7 +86,8 @@ def stagewise(earlier: Sequence[Bounds], z: float, variance: float, *, level: fl
     >>> round(stagewise([Bounds(25, -math.inf, 3.7103)], z=2.9, variance=50).hazard_ratio, 3)
     0.664
     """
-    check_level(level, 1)
+    _check_statistic(z, variance, earlier)
+    check_probability("level", level)
     looks = [*earlier, Bounds(variance, -math.inf, z)]
     spread = math.sqrt(variance)
 
@@ -93,6 +107,8 @@ def conditional_power(z: float, variance: float, ahead: Sequence[Bounds], hazard
     >>> conditional_power(1.2, 25, [Bounds(50, -math.inf, 2.5114)], [0.7]).round(3).tolist()
     [[0.285]]
     """
+    _check_statistic(z, variance, ahead)
+    check_positive(hazard_ratios=hazard_ratios)
     score = z * math.sqrt(variance)
     increments = _rescaled(ahead, lambda at: at - variance, lambda bound, at: bound * math.sqrt(at) - score)
     drifts = -np.log(np.atleast_1d(np.asarray(hazard_ratios, dtype=np.float64)))
@@ -103,12 +119,23 @@ def predictive_power(z: float, variance: float, ahead: Sequence[Bounds]) -> floa
     """Conditional power averaged over the effect's posterior from a flat prior.
 
     The estimate S/V then moves as a Wiener process with no drift on the clock 1/V − 1/V′.
+
+    >>> round(predictive_power(1.2, 25, [Bounds(50, -math.inf, 2.5114)]), 3)
+    0.208
     """
+    _check_statistic(z, variance, ahead)
     estimate = z / math.sqrt(variance)
     changes = _rescaled(
         ahead, lambda at: 1 / variance - 1 / at, lambda bound, at: bound / math.sqrt(at) - estimate
     )
     return min(1.0, float(upper_exits(changes).sum()))
+
+
+def _check_statistic(z: float, variance: float, others: Sequence[Bounds] = ()) -> None:
+    check_finite(z=z)
+    check_positive(variance=variance)
+    if not all(look.lower < math.inf and look.upper > -math.inf for look in others):
+        raise ValueError("Bounds takes the information, the lower bound and the upper bound, in that order")
 
 
 def _rescaled(

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from app.stats.boundaries import check_level
+from app.stats.checks import check_choice, check_finite, check_level, check_positive, check_sides
 from app.stats.wiener import Bounds
 
 # The mean overshoot of a normal random walk over a line, in standard deviations of a step (Siegmund).
-OVERSHOOT = 0.583
+_OVERSHOOT = 0.583
 
 Scale = Literal["z", "score"]
 
@@ -72,7 +72,7 @@ class WienerBoundary:
 
     def at_look(self, variance: float, previous: float, *, corrected: bool = True) -> Bounds:
         """Bounds on z, each moved inward for the crossings that go unseen between looks."""
-        inward = OVERSHOOT * math.sqrt(variance - max(previous, self.start)) if corrected else 0.0
+        inward = _OVERSHOOT * math.sqrt(variance - max(previous, self.start)) if corrected else 0.0
         lower, futility, upper = (score / math.sqrt(variance) for score in self.scores_at(variance, inward))
         if futility >= upper:
             futility = upper = (futility + upper) / 2
@@ -102,13 +102,19 @@ def sprt(
     10.271
     """
     level, theta = _targets(alpha, power, hazard_ratio, sides)
+    if max_variance is not None:
+        check_positive(max_variance=max_variance)
     upper = Curve.line(math.log(power / level) / theta, theta / 2)
     futility = Curve.line(math.log((1 - power) / (1 - level)) / theta, theta / 2)
     return WienerBoundary(upper, _mirror(upper, sides), futility, end=max_variance or math.inf)
 
 
 def triangular(*, alpha: float, power: float, hazard_ratio: float, sides: int = 1) -> WienerBoundary:
-    """Whitehead's triangular test; with two sides, the double triangle."""
+    """Whitehead's triangular test; with two sides, the double triangle.
+
+    >>> round(triangular(alpha=0.025, power=0.975, hazard_ratio=0.7).end, 1)
+    188.4
+    """
     level, theta = _targets(alpha, power, hazard_ratio, sides)
     # The triangle has equal errors, so it is drawn for the effect at which the power is 1 − level.
     theta *= float(2 * ndtri(level) / (ndtri(level) - ndtri(power)))
@@ -127,7 +133,13 @@ def curves(
     """Slud's b₊ and b₋ as points (V, b), watched from the first V to the last.
 
     With two sides `lower` rejects too, and is by default the mirror image. With one it is for futility.
+    Each is straight between its points on its `scale`, which is that of z or of the score S.
+
+    >>> curves([(4, 3), (100, 2)], sides=2).upper.score_at(100)
+    20.0
     """
+    check_sides(sides)
+    check_choice("scale", scale, Scale)
     top = _through("upper", upper, scale)
     bottom = _through("lower", lower, scale) if lower else _mirror(top, sides)
     start, end = top.variances[0], top.variances[-1]
@@ -149,6 +161,7 @@ def curves(
 
 def _through(name: str, points: Sequence[Sequence[float]], scale: Scale) -> Curve:
     variances, values = tuple(at for at, _ in points), tuple(value for _, value in points)
+    check_finite(**{name: points})
     least_step = 1e-4 * max(variances, default=0)
     if len(points) < 2 or variances[0] < 0 or any(b - a <= least_step for a, b in pairwise(variances)):
         raise ValueError(

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri
 
 from app.stats.arrays import Floats, Integers
-from app.stats.boundaries import check_level, checked_correlation
+from app.stats.checks import check_level, checked_correlation
 from app.stats.exits import single_test_bound, solve_upper
+from app.stats.matrices import principal_factor
 from app.stats.sobol import SCRAMBLES, sobol_stream
 
 _BLOCK = 2**7
@@ -27,7 +28,7 @@ _BOUND_STANDARD_ERROR = 1.5e-3
 # A standard error from fewer useful draws than this implies is itself not to be trusted.
 _LARGEST_RELATIVE_ERROR = 0.1
 _P_VALUE_RELATIVE_ERROR = 0.01
-# Weights whose z correlate to within this of 1 are one test, and eigenvalues below it are rounding.
+# Weights whose z correlate to within this of 1 are one test.
 _SAME = 1e-7
 
 
@@ -99,12 +100,8 @@ class MaximumLook:
 
     @cached_property
     def _factor(self) -> Floats:
-        """Principal components, the largest first, where Sobol' points are at their best."""
-        values, vectors = np.linalg.eigh(self.correlation)
-        kept = np.flatnonzero(values > _SAME)[::-1]
-        factor = vectors[:, kept] * np.sqrt(values[kept])
-        # An eigenvector's sign is arbitrary, and must not make the answer depend on the machine.
-        factor *= np.where(np.linspace(1, 2, len(factor)) @ factor < 0, -1, 1)
+        """Without the z of the new look that repeat another."""
+        factor = principal_factor(self.correlation)
         factor /= np.linalg.norm(factor, axis=1, keepdims=True)
         earlier = len(self.earlier_bounds)
         repeats = np.tril(factor[earlier:] @ factor[earlier:].T > 1 - _SAME, -1).any(axis=1)

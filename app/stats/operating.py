@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from app.stats.boundaries import check_level
+from app.stats.checks import check_finite, check_information, check_probability
 from app.stats.continuous import watched_continuously
 from app.stats.lines import WienerBoundary, curves
 from app.stats.roots import solve_rising
@@ -43,14 +43,14 @@ def characteristics(
     >>> round(characteristics(triangular(alpha=0.025, power=0.9, hazard_ratio=0.7)).rejection, 4)
     0.025
     """
+    check_finite(drift=drift)
     if looks is None:
         return Characteristics(*watched_continuously(boundary, drift))
+    check_information("looks", looks)
     held: list[Bounds] = []
     for variance in looks:
         if variance >= boundary.start and not (held and boundary.is_over_at(held[-1])):
             previous = held[-1].information if held else 0.0
-            if variance <= previous:
-                raise ValueError("looks must be positive and increase")
             held.append(boundary.at_look(variance, previous, corrected=corrected))
     if not held:
         raise ValueError("no look falls where the boundary is watched")
@@ -69,8 +69,13 @@ def expected_information(looks: Sequence[Bounds], drift: float) -> float:
 def scaled_to_alpha(
     boundary: WienerBoundary, alpha: float, *, looks: Sequence[float] | None = None, corrected: bool = True
 ) -> WienerBoundary:
-    """The boundary with its rejecting curves multiplied by the constant that gives it size `alpha`."""
-    check_level(alpha, 1)
+    """The boundary with its rejecting curves multiplied by the constant that gives it size `alpha`.
+
+    >>> pocock = scaled_to_alpha(curves([(1, 1), (2, 1)], sides=2), 0.05, looks=[1, 2], corrected=False)
+    >>> round(pocock.upper.score_at(1), 3)
+    2.178
+    """
+    check_probability("alpha", alpha)
 
     def gap(log_constant: float) -> float:
         size = characteristics(
@@ -87,5 +92,12 @@ def scaled_to_alpha(
 def repeated_significance(
     *, alpha: float, min_variance: float, max_variance: float, sides: int = 2
 ) -> WienerBoundary:
-    """Armitage's test: a constant bound on z from `min_variance` on, with size `alpha`."""
+    """Armitage's test: a constant bound on z from `min_variance` on, with size `alpha`.
+
+    >>> armitage = repeated_significance(alpha=0.05, min_variance=10, max_variance=100)
+    >>> round(armitage.upper.score_at(100) / 10, 2)
+    2.85
+    """
+    if not 0 < min_variance < max_variance:
+        raise ValueError("min_variance must be above 0 and below max_variance")
     return scaled_to_alpha(curves([(min_variance, 1), (max_variance, 1)], sides=sides), alpha)

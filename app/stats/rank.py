@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from app.stats.arrays import Floats, Integers, ratio
+from app.stats.checks import check_choice
 from app.stats.risk_sets import RiskSets, Strata, risk_sets
 from app.stats.weights import Weight, logrank
 
@@ -45,21 +46,26 @@ def rank_test(
 
 
 def rank_statistic(strata: Strata, weight: Weight, variance: Variance) -> RankStatistic:
-    if variance not in get_args(Variance):
-        raise ValueError(f"variance must be one of {', '.join(get_args(Variance))}")
+    check_choice("variance", variance, Variance)
     parts = [score_and_variance(sets, weight, variance) for sets in strata.values()]
     return RankStatistic(math.fsum(score for score, _ in parts), math.fsum(spread for _, spread in parts))
 
 
 def score_and_variance(sets: RiskSets, weight: Weight, variance: Variance) -> tuple[Floats, Floats]:
     """Of one stratum, or of each row of a simulation."""
+    q = weights_at_events(sets, weight)
+    # Summed in order, so that times with no event change no digit.
+    terms = q * excess_control_events(sets), q**2 * _variance_terms(sets, variance)
+    score, spread = (each.cumsum(axis=-1)[..., -1] for each in terms)
+    return score, spread
+
+
+def weights_at_events(sets: RiskSets, weight: Weight) -> Floats:
+    """And 0 at the other times, where a weight need not be defined."""
     q = np.where(sets.events > 0, weight(sets), 0.0)
     if not np.isfinite(q).all():
         raise ValueError("the weight must be finite at every event time")
-    # Summed in order, so that times with no event change no digit.
-    terms = q * excess_control_events(sets), q**2 * variance_terms(sets, variance)
-    score, spread = (each.cumsum(axis=-1)[..., -1] for each in terms)
-    return score, spread
+    return q
 
 
 def most_extreme(z: Floats, sides: int) -> Integers:
@@ -75,7 +81,7 @@ def excess_control_events(sets: RiskSets) -> Floats:
     )
 
 
-def variance_terms(sets: RiskSets, variance: Variance) -> Floats:
+def _variance_terms(sets: RiskSets, variance: Variance) -> Floats:
     """Each time's variance at weight 1. Mantel's, Gill's and their mean are Gu and Lai (5.2) to (5.4)."""
     control, treated, at_risk, events = sets.control_at_risk, sets.treated_at_risk, sets.at_risk, sets.events
     mantel = ratio(control * treated * events, at_risk**2)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from app.stats.arrays import Flags, Floats, as_flags, ratio
+from app.stats.arrays import Flags, Floats, ratio
+from app.stats.checks import as_flags
 
 # Whole times up to here (270 years of days) are counted in place, with no sort.
 _LONGEST_COUNTED_TIME = 100_000
@@ -86,12 +87,16 @@ def risk_sets(
     if strata is None:
         return {None: _tabulate(times, events, arms)}
     labels = np.asarray(strata)
-    if labels.shape != times.shape or (labels != labels).any():
+    if labels.shape != times.shape or _has_missing(labels):
         raise ValueError("strata must have a label for each patient")
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]
     groups = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
     return {labels.item(rows[0]): _tabulate(times[rows], events[rows], arms[rows]) for rows in groups}
+
+
+def _has_missing(labels: NDArray[Any]) -> bool:
+    return bool((labels != labels).any()) or (labels.dtype == object and None in labels.tolist())
 
 
 def _tabulate(time: NDArray[Any], event: Flags, treated: Flags) -> RiskSets:

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
+
+from app.stats.checks import check_choice, check_finite, check_positive
 
 Family = Literal["obrien_fleming", "pocock", "power", "hwang_shih_decani", "points"]
 Points = Sequence[Sequence[float]]
@@ -31,18 +34,41 @@ def log_spent(
     if family == "pocock":
         return math.log(alpha * math.log1p((math.e - 1) * fraction))
     if family == "points":
-        if not points:
-            raise ValueError("the points family needs points")
+        assert points is not None
         share = float(np.interp(fraction, *np.transpose([(0, 0), *points, (1, 1)])))
         return log_or_minus_infinity(alpha * share)
-    if parameter is None:
-        raise ValueError(f"the {family} family needs a parameter")
+    assert parameter is not None
     if family == "power":
         return math.log(alpha) + parameter * math.log(fraction)
-    if family == "hwang_shih_decani":
-        share = math.expm1(-parameter * fraction) / math.expm1(-parameter) if parameter else fraction
-        return math.log(alpha * share)
-    raise ValueError(f"{family} is not a spending family")
+    share = math.expm1(-parameter * fraction) / math.expm1(-parameter) if parameter else fraction
+    return math.log(alpha * share)
+
+
+def log_due(
+    family: Family,
+    fractions: Sequence[float],
+    alpha: float,
+    parameter: float | None = None,
+    points: Points | None = None,
+) -> list[float]:
+    """The log of what each of a series of looks spends."""
+    _check_function(family, parameter, points)
+    spent = (log_spent(family, fraction, alpha, parameter, points) for fraction in (0, *fractions))
+    return [log_difference(after, before) for before, after in pairwise(spent)]
+
+
+def _check_function(family: Family, parameter: float | None, points: Points | None) -> None:
+    check_choice("family", family, Family)
+    for name, value, is_needed in (
+        ("a parameter", parameter, family in ("power", "hwang_shih_decani")),
+        ("points", points, family == "points"),
+    ):
+        if is_needed == (value is None):
+            raise ValueError(f"the {family} family {'needs' if is_needed else 'does not take'} {name}")
+    if parameter is not None:
+        (check_positive if family == "power" else check_finite)(parameter=parameter)
+    if points is not None and not (np.diff([(0, 0), *points, (1, 1)], axis=0) >= 0).all():
+        raise ValueError("points must be pairs of a fraction and a share, both rising from 0 to 1")
 
 
 def log_difference(log_larger: float, log_smaller: float) -> float:

@@ -28,7 +28,11 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 class Bounds(NamedTuple):
-    """A look's bounds on the z scale; infinite where there is none."""
+    """A look's information V, and its bounds on the z scale; infinite where there is none.
+
+    >>> Bounds(25, -math.inf, 2.96).mirrored()
+    Bounds(information=25, lower=-2.96, upper=inf, gap=None)
+    """
 
     information: float
     lower: float

@@ -46,9 +46,9 @@ def test_spending_through_points_by_hand():
 def test_section_6_exit_probabilities_give_back_their_boundaries():
     at = np.arange(1, 6) / 5
     wiener = np.sqrt(np.minimum.outer(at, at) / np.maximum.outer(at, at))
-    constant = stats.exit_bounds(stats.pocock_alphas(5, alpha=0.05, sides=2), wiener, sides=2)
+    constant = stats.exit_bounds(stats.exit_alphas(5, alpha=0.05, sides=2, shape="pocock"), wiener, sides=2)
     assert constant == pytest.approx(REFERENCE["classical"][0]["upper"], abs=1e-3)
-    alphas = stats.sprt_alphas(5, alpha=0.025, sides=1)
+    alphas = stats.exit_alphas(5, alpha=0.025, sides=1, shape="sprt")
     bounds = stats.exit_bounds(alphas, wiener, sides=1)
     slope = (norm.ppf(0.975) + norm.ppf(0.9)) / 2
     assert np.diff(bounds * np.sqrt(at)) == pytest.approx([slope / 5] * 4, abs=1e-3)
