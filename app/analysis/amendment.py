@@ -7,7 +7,8 @@ still test one hypothesis with one statistic, so whatever defines those is fixed
 import math
 from collections.abc import Iterator, Sequence
 
-from app.analysis.plan import FieldsError, Plan
+from app.analysis.field_errors import FieldsError
+from app.analysis.plan import Plan
 from app.analysis.plan_clocked import Classical, Clocked
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.plan_lines import LineRule

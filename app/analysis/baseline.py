@@ -1,7 +1,6 @@
 """Baseline covariates, summarised in each of several groups of patients. Covariates arrive as text."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,16 +8,13 @@ from typing import Literal
 import numpy as np
 
 from app.analysis.delay import REPORTED_DATE
-from app.analysis.records import Records, Texts, name_key
+from app.analysis.records import Records, name_key
+from app.analysis.text_values import TextValues
 from app.stats.arrays import Flags, Floats
 
 MOST_COVARIATES = 30
 MOST_LEVELS = 6
 
-# A leading zero marks a code, such as 007.
-NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
-# Among numbers only: as a category, NA may be North America.
-NO_NUMBER = {"na", "n/a", "nan", "null", "."}
 # A few values such as "<5" do not turn a measurement into categories.
 _LEAST_SHARE_OF_NUMBERS = 0.9
 _FEWEST_VALUES_OF_AN_IDENTIFIER = 20
@@ -76,7 +72,7 @@ def baseline(
         if column is None or (column == "").all():
             continue
         has_room = len(covariates) < MOST_COVARIATES
-        if has_room and (summary := _summary(name, column, groups, key in categories)):
+        if has_room and (summary := _summary(name, TextValues.of(column), groups, key in categories)):
             covariates.append(summary)
         else:
             left_out.append(name)
@@ -88,28 +84,16 @@ def _may_be_baseline(name: str, records: Records) -> bool:
     return not (is_numeric_twin or _NOT_BASELINE.fullmatch(name))
 
 
-def as_numbers(column: Texts) -> Floats:
-    """NaN where the text is not a number."""
-    values: list[str] = column.tolist()
-    numbers = {text: float(text) for text in set(values) if NUMBER.fullmatch(text)}
-    return np.array([numbers.get(text, np.nan) for text in values], dtype=np.float64)
-
-
-def _summary(name: str, column: Texts, groups: Sequence[Flags], is_category: bool) -> Covariate | None:
-    values: list[str] = column.tolist()
-    counts = Counter(filter(None, values))
+def _summary(name: str, values: TextValues, groups: Sequence[Flags], is_category: bool) -> Covariate | None:
+    counts = values.counts
     if is_category:
-        return _categorical(name, column, groups, counts)
-    numbers = {text: float(text) for text in counts if NUMBER.fullmatch(text)}
-    given = sum(count for text, count in counts.items() if text.casefold() not in NO_NUMBER)
-    is_numeric = sum(counts[text] for text in numbers) >= _LEAST_SHARE_OF_NUMBERS * given
-    if is_numeric and len(set(numbers.values())) > MOST_LEVELS:
-        return _numeric(name, as_numbers(column), groups)
-    if len(counts) >= _FEWEST_VALUES_OF_AN_IDENTIFIER and len(counts) > counts.total() / 2:
+        return _categorical(name, values, groups, counts)
+    is_numeric = values.share_of_numbers >= _LEAST_SHARE_OF_NUMBERS
+    if is_numeric and len(set(values.numbers.values())) > MOST_LEVELS:
+        return _numeric(name, values.as_numbers(), groups)
+    if len(counts) >= _FEWEST_VALUES_OF_AN_IDENTIFIER and len(counts) > sum(counts.values()) / 2:
         return None
-    if is_numeric and numbers:
-        counts = Counter({text: count for text, count in counts.items() if text.casefold() not in NO_NUMBER})
-    return _categorical(name, column, groups, counts)
+    return _categorical(name, values, groups, values.given if is_numeric else counts)
 
 
 def _numeric(name: str, values: Floats, groups: Sequence[Flags]) -> NumericCovariate:
@@ -120,14 +104,14 @@ def _numeric(name: str, values: Floats, groups: Sequence[Flags]) -> NumericCovar
 
 
 def _categorical(
-    name: str, column: Texts, groups: Sequence[Flags], counts: Counter[str]
+    name: str, values: TextValues, groups: Sequence[Flags], counts: dict[str, int]
 ) -> CategoricalCovariate:
     """A value that is not in `counts` is missing."""
     commonest = sorted(counts, key=lambda level: (-counts[level], level))
     shown = commonest if len(counts) <= MOST_LEVELS else commonest[: MOST_LEVELS - 1]
-    shown = sorted(shown, key=lambda level: (float(level) if NUMBER.fullmatch(level) else np.inf, level))
+    shown = sorted(shown, key=lambda level: (values.numbers.get(level, np.inf), level))
     codes = dict.fromkeys(counts, len(shown)) | {level: code for code, level in enumerate(shown)}
-    coded = np.array([codes.get(text, -1) for text in column.tolist()])
+    coded = values.by_row([codes.get(text, -1) for text in values.distinct], np.int64)
     return CategoricalCovariate(
         name,
         levels={level: _counts(coded == code, groups) for code, level in enumerate(shown)},

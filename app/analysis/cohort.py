@@ -7,6 +7,7 @@ import numpy as np
 
 from app.analysis.plan import Plan
 from app.analysis.records import Records, Texts
+from app.analysis.text_values import TextValues, two_spellings
 from app.errors import InvalidInputError
 from app.stats.arrays import Flags, Integers
 from app.stats.calendar_cut import Cut, Unit, cut
@@ -37,12 +38,14 @@ class Cohort:
         records = self.records
         return cut(records.entry_date, records.end_date, records.event, at or self.cutoff, self.unit)
 
-    def strata(self, at: date | None = None) -> Strata:
+    def strata(self, at: date | None = None, among: Flags | None = None) -> Strata:
+        """The risk sets on a day up to the cut-off, of everyone or of the patients marked."""
         known = self.follow_up(at)
-        treated = self.treated[known.entered]
+        rows = slice(None) if among is None else among[known.entered]
+        columns = known.time[rows], known.event[rows], self.treated[known.entered][rows]
         if self.stratum is None:
-            return risk_sets(known.time, known.event, treated)
-        numbered = risk_sets(known.time, known.event, treated, self.stratum[known.entered])
+            return risk_sets(*columns)
+        numbered = risk_sets(*columns, self.stratum[known.entered][rows])
         return {name: numbered[code] for code, name in enumerate(self.stratum_names) if code in numbered}
 
     def pooled_strata(self) -> Strata:
@@ -75,28 +78,27 @@ def cohort_at(plan: Plan, records: Records, cutoff: date) -> Cohort:
 def _stratify(plan: Plan, records: Records, cutoff: date) -> tuple[Integers | None, list[tuple[str, ...]]]:
     if not plan.strata or not len(records):
         return None, []
-    columns = []
+    stratum, names = np.zeros(len(records), dtype=np.int64), list[tuple[str, ...]]([()])
     for name in plan.strata:
-        column = records.column(name)
-        if column is None:
-            raise InvalidInputError(f"The plan is stratified by {name}, and the records have no such column.")
-        _refuse_any(records, column == "", f"no stratum ({name})", cutoff)
-        columns.append(column.tolist())
-        _refuse_two_spellings(name, set(columns[-1]))
-    labels = list(zip(*columns, strict=True))
-    names = sorted(set(labels))
-    codes = {name: code for code, name in enumerate(names)}
-    return np.fromiter(map(codes.__getitem__, labels), np.int64, len(labels)), names
+        values = _strata_of(name, records, cutoff)
+        crossed, count = stratum * len(values.distinct) + values.codes, len(values.distinct)
+        present = np.unique(crossed)
+        stratum = np.searchsorted(present, crossed)
+        names = [(*names[code // count], values.distinct[code % count]) for code in present.tolist()]
+    return stratum, names
 
 
-def _refuse_two_spellings(name: str, strata: set[str]) -> None:
-    """Intake checks each batch; this finds `North` in one and `north` in another."""
-    first: dict[str, str] = {}
-    for stratum in sorted(strata):
-        if (other := first.setdefault(" ".join(stratum.casefold().split()), stratum)) != stratum:
-            raise InvalidInputError(
-                f'A stratum of {name} is written both "{other}" and "{stratum}". Correct one.'
-            )
+def _strata_of(name: str, records: Records, cutoff: date) -> TextValues:
+    column = records.column(name)
+    if column is None:
+        raise InvalidInputError(f"The plan is stratified by {name}, and the records have no such column.")
+    _refuse_any(records, column == "", f"no stratum ({name})", cutoff)
+    values = TextValues.of(column)
+    if both := two_spellings(values.distinct):
+        raise InvalidInputError(
+            f'A stratum of {name} is written both "{both[0]}" and "{both[1]}". Correct one.'
+        )
+    return values
 
 
 def _refuse_any(records: Records, is_wrong: Flags, fault: str, cutoff: date) -> None:

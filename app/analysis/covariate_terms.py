@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.baseline import NO_NUMBER, NUMBER
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
 from app.analysis.plan_covariates import SQUARED, CovariateTestPlan
-from app.analysis.records import name_key
+from app.analysis.records import blanks, name_key
+from app.analysis.text_values import TextValues, two_spellings
 from app.stats.arrays import Flags, Floats
 
 MOST_LEVELS = 20
@@ -53,46 +53,38 @@ class Term:
 
 def read_term(plan: Plan, test: CovariateTestPlan, cohort: Cohort, chosen: Flags, name: str) -> Term:
     """Judged by the chosen patients alone, so that nobody who entered later can change the reading."""
-    texts = _texts(cohort, chosen, name)
-    is_squared = name.endswith(SQUARED) and not any(texts)
+    values = _values(cohort, chosen, name)
+    is_squared = name.endswith(SQUARED) and not values.counts
     column = name.removesuffix(SQUARED).strip() if is_squared else name
     if is_squared:
-        texts = _texts(cohort, chosen, column)
-    given = {text for text in texts if text.casefold() not in {"", *NO_NUMBER}}
-    if not given:
+        values = _values(cohort, chosen, column)
+    if not values.given:
         raise UntestableError(f"No patient in this test has a value of {column}.")
-    numbers = {text: float(text) for text in given if NUMBER.fullmatch(text)}
+    words = [text for text in values.given if text not in values.numbers]
     is_category = name_key(name) in map(name_key, ("arm", "site", *plan.strata, *test.categorical))
-    has_mostly_numbers = 2 * sum(text in numbers for text in texts) > sum(text in given for text in texts)
-    if is_category or not (has_mostly_numbers or is_squared):
-        return _categories(name, texts, given if len(numbers) == len(given) else set(texts) - {""})
-    if len(numbers) < len(given):
+    if is_category or not (values.share_of_numbers > 0.5 or is_squared):
+        return _categories(name, values, list(values.counts if words else values.given))
+    if words:
         advice = "It cannot be squared." if is_squared else "Correct it, or list it as categorical."
-        example = _quoted(min(given - set(numbers)))
-        raise UntestableError(f'{column} holds a value that is not a number, "{example}". {advice}')
-    values = np.array([numbers.get(text, np.nan) for text in texts])
-    return Term(name, values**2 if is_squared else values)
+        raise UntestableError(f'{column} holds a value that is not a number, "{_quoted(words[0])}". {advice}')
+    return Term(name, values.as_numbers() ** (2 if is_squared else 1))
 
 
-def _texts(cohort: Cohort, chosen: Flags, name: str) -> list[str]:
+def _values(cohort: Cohort, chosen: Flags, name: str) -> TextValues:
     column = cohort.records.arm if name_key(name) == "arm" else cohort.records.column(name)
-    return [] if column is None else list(column[chosen].tolist())
+    return TextValues.of(blanks(0) if column is None else column[chosen])
 
 
-def _categories(name: str, texts: list[str], distinct: set[str]) -> Term:
-    levels = sorted(distinct)
+def _categories(name: str, values: TextValues, levels: list[str]) -> Term:
     if len(levels) > MOST_LEVELS:
         raise UntestableError(
             f"{name} is read as categories and has {len(levels):,} of them; the most is {MOST_LEVELS}."
         )
-    spellings: dict[str, str] = {}
-    for level in levels:
-        if (other := spellings.setdefault(" ".join(level.casefold().split()), level)) != level:
-            raise UntestableError(
-                f'A category of {name} is written both "{_quoted(other)}" and "{_quoted(level)}".'
-            )
-    codes = {level: float(code) for code, level in enumerate(levels)}
-    return Term(name, np.array([codes.get(text, np.nan) for text in texts]), list(map(_quoted, levels)))
+    if both := two_spellings(levels):
+        first, second = map(_quoted, both)
+        raise UntestableError(f'A category of {name} is written both "{first}" and "{second}".')
+    codes = [levels.index(text) if text in levels else np.nan for text in values.distinct]
+    return Term(name, values.by_row(codes, np.float64), list(map(_quoted, levels)))
 
 
 def _quoted(text: str) -> str:

@@ -56,6 +56,16 @@ def crossings(rule: Rule, z: Floats | float, *limits: Floats | float) -> Integer
     return np.where(z >= upper, 1, np.where(z <= lower, 2, 3 * is_futile))
 
 
+def has_rejected(rule: Rule, look: LookResult) -> bool:
+    return look.crossed == "upper" or (look.crossed == "lower" and rule.sides == 2)
+
+
+def has_accepted(rule: Rule, look: LookResult) -> bool:
+    """Whether it crossed a binding futility bound, which a z below a separate harm bound has done too."""
+    is_below_both = look.crossed == "lower" and rule.sides == 1 and (look.z or 0) <= look.limits[1]
+    return rule.futility_binds and (look.crossed == "futility" or is_below_both)
+
+
 def _tested(
     plan: Plan, look: LookResult, strata: Strata, counted: Sequence[HeldLook]
 ) -> tuple[LookResult, History | None]:

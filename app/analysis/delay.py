@@ -8,10 +8,11 @@ import numpy as np
 
 from app.analysis.cohort import Cohort
 from app.analysis.records import Dates, Texts
+from app.analysis.text_values import TextValues
 from app.stats.arrays import Flags, Integers
 
 REPORTED_DATE = "reported_date"
-MOST_STEPS = 100
+_MOST_STEPS = 100
 
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]\d\d:\d\d.*)?", re.ASCII)
 
@@ -84,9 +85,8 @@ def reporting_delay(cohort: Cohort, first_delivery: date | None = None) -> Repor
 
 
 def _dates(column: Texts) -> Dates:
-    values = column.tolist()
-    parsed = {text: _date(text) for text in set(values)}
-    return np.array([parsed[text] for text in values], dtype="datetime64[D]")
+    values = TextValues.of(column)
+    return values.by_row(list(map(_date, values.distinct)), "datetime64[D]")
 
 
 def _date(text: str) -> date | None:
@@ -107,9 +107,9 @@ def _spread(days: Integers) -> Spread | None:
         return None
     ordered = np.sort(days)
     # Ranks are rounded up in whole numbers, where floating point could tip one over.
-    ranks = -(-np.arange(1, MOST_STEPS + 1) * count // MOST_STEPS)
+    ranks = -(-np.arange(1, _MOST_STEPS + 1) * count // _MOST_STEPS)
     percentiles = ordered[ranks - 1]
     steps = np.union1d(ordered[:1], percentiles)
     shares = np.searchsorted(ordered, steps, side="right") / count
-    median, ninetieth = (int(percentiles[MOST_STEPS * tenths // 10 - 1]) for tenths in (5, 9))
+    median, ninetieth = (int(percentiles[_MOST_STEPS * tenths // 10 - 1]) for tenths in (5, 9))
     return Spread(count, median, ninetieth, int(ordered[-1]), steps.tolist(), shares.tolist())

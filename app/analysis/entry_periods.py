@@ -9,7 +9,6 @@ from app.analysis.baseline import Baseline, baseline
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
 from app.analysis.records import Dates
-from app.analysis.subgroups import group_strata
 from app.stats.arrays import Flags
 from app.stats.cox import Heterogeneity, cox_fit, cox_heterogeneity
 
@@ -53,7 +52,7 @@ def entry_periods(plan: Plan, cohort: Cohort) -> EntryPeriods | None:
     known, periods, tables = cohort.follow_up(), [], []
     for group in groups:
         event, treated = known.event[group], cohort.treated[group]
-        tables.append(group_strata(cohort, group))
+        tables.append(cohort.strata(among=group))
         fit = cox_fit(tables[-1])
         periods.append(
             Period(

@@ -8,8 +8,8 @@ from functools import partial
 
 from app.analysis.cohort import cohort_at
 from app.analysis.covariate_tests import covariate_results
-from app.analysis.decision import decide
-from app.analysis.effect import has_accepted, with_effect
+from app.analysis.decision import decide, has_accepted
+from app.analysis.effect import with_effect
 from app.analysis.history import HeldLook, History
 from app.analysis.plan import Plan
 from app.analysis.plan_advice import plan_warnings

@@ -109,7 +109,7 @@ def _progress(look: LookResult) -> float:
     return look.information_fraction or look.variance
 
 
-def drawn_to(rule: LineRule, variance: float = 0.0) -> float:
+def _drawn_to(rule: LineRule, variance: float = 0.0) -> float:
     """Where the lines end; for open ones, a V by which nearly all trials have stopped."""
     return rule.lines.end if rule.lines.end < math.inf else variance + rule.lines.horizon / 6
 
@@ -127,7 +127,7 @@ def _marks_ahead(rule: Rule, now: float, held: int) -> list[float]:
     if isinstance(rule, ExitProbabilities):
         return [float(place) for place in range(held + 1, len(rule.exits) + 1)]
     if isinstance(rule, LineRule):
-        start, end = max(now, rule.lines.start), drawn_to(rule, now)
+        start, end = max(now, rule.lines.start), _drawn_to(rule, now)
         count = min(math.ceil((end - start) / (now / held)), _MOST_LOOKS_ALONG_LINES) if held else 10
         return [*(start + (end - start) * step / count for step in range(1, count)), end]
     assert isinstance(rule, Clocked)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.analysis.decision import has_rejected
 from app.analysis.look import PastLook, compute_look
 from app.analysis.plan import Plan
 from app.analysis.records import Records
@@ -25,8 +26,7 @@ class OverrunResult(BaseModel):
 
 def stopping_look(plan: Plan, looks: Sequence[LookResult]) -> LookResult | None:
     """The first look to reject the null hypothesis; else the last, if it crossed anything or is final."""
-    rejections = ("upper", "lower") if plan.boundary.sides == 2 else ("upper",)
-    first = next((look for look in looks if look.crossed in rejections), None)
+    first = next((look for look in looks if has_rejected(plan.boundary, look)), None)
     if first is None and looks and (looks[-1].crossed or looks[-1].final):
         return looks[-1]
     return first

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
 
+from app.analysis.field_errors import FieldsError, field_problems
 from app.analysis.plan_clocked import Classical, Clocked, Spending
 from app.analysis.plan_covariates import MOST_TESTS, CovariateTestPlan
 from app.analysis.plan_exits import ExitProbabilities
@@ -13,7 +13,6 @@ from app.analysis.plan_lines import Curves, LineRule, RepeatedSignificance, Sequ
 from app.analysis.plan_part import Count, Name, PlanPart, refuse
 from app.analysis.plan_rule import Correlation
 from app.analysis.plan_statistic import Statistic
-from app.errors import InvalidInputError
 
 Boundary = Annotated[
     Spending | Classical | ExitProbabilities | Sequential | RepeatedSignificance | Curves,
@@ -122,23 +121,9 @@ class Plan(PlanPart):
         return self.boundary.max_events if isinstance(self.boundary, Clocked) else None
 
 
-class FieldsError(InvalidInputError):
-    """Pairs of a field and what is wrong with it."""
-
-    def __init__(self, what: str, problems: Sequence[tuple[str, str]]) -> None:
-        self.problems = list(problems)
-        super().__init__(
-            f"The {what} is not valid. " + "; ".join(f"{field}: {why}" for field, why in problems)
-        )
-
-
 class PlanError(FieldsError):
     def __init__(self, problems: Sequence[tuple[str, str]]) -> None:
         super().__init__("plan", problems)
-
-
-def field_problems(error: ValidationError, what: str) -> list[tuple[str, str]]:
-    return [_problem(details, what) for details in error.errors()]
 
 
 def parse_plan(fields: object) -> Plan:
@@ -147,25 +132,3 @@ def parse_plan(fields: object) -> Plan:
         return Plan.model_validate(fields)
     except ValidationError as error:
         raise PlanError(field_problems(error, "plan")) from None
-
-
-def _problem(details: ErrorDetails, what: str) -> tuple[str, str]:
-    path = [str(step) for step in details["loc"]]
-    if path[:1] == ["boundary"]:
-        del path[1:2]  # pydantic puts the method's name here
-    context = details.get("ctx", {})
-    reason = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    match details["type"]:
-        case "plan":
-            path.append(context["field"])
-        case "extra_forbidden":
-            reason = f"is not a field of a {what}"
-        case "missing":
-            reason = "is required"
-        case "model_type" | "model_attributes_type":
-            reason = "must be an object with named fields"
-        case "union_tag_not_found":
-            path, reason = [*path, "method"], "is required"
-        case "union_tag_invalid":
-            path, reason = [*path, "method"], f"must be one of {context['expected_tags']}"
-    return ".".join(path) or what, reason

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.baseline import NumericCovariate, as_numbers, baseline
+from app.analysis.baseline import NumericCovariate, baseline
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
 from app.analysis.records import name_key
-from app.stats.arrays import Flags
+from app.analysis.text_values import TextValues
 from app.stats.cox import CoxFit, cox_fit, cox_heterogeneity
-from app.stats.risk_sets import Strata, risk_sets
+from app.stats.risk_sets import Strata
 
-MOST_SUBGROUPS = 24
+_MOST_SUBGROUPS = 24
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def subgroups(plan: Plan, cohort: Cohort) -> list[Factor]:
         column = cohort.records.column(covariate.name)
         assert column is not None
         if isinstance(covariate, NumericCovariate):
-            values = as_numbers(column)
+            values = TextValues.of(column).as_numbers()
             median = float(np.nanmedian(values))
             levels = {f"{median:g} or less": values <= median, f"above {median:g}": values > median}
         else:
@@ -49,17 +49,12 @@ def subgroups(plan: Plan, cohort: Cohort) -> list[Factor]:
         # A covariate that is the arm under another name has no level that holds both arms.
         if sum(0 < cohort.treated[rows].sum() < rows.sum() for rows in levels.values()) < 2:
             continue
-        if sum(len(factor.subgroups) for factor in factors) + len(levels) <= MOST_SUBGROUPS:
-            tables = [group_strata(cohort, rows) for rows in levels.values()]
+        if sum(len(factor.subgroups) for factor in factors) + len(levels) <= _MOST_SUBGROUPS:
+            tables = [cohort.strata(among=rows) for rows in levels.values()]
             test = cox_heterogeneity(tables)
             found = [subgroup(label, table) for label, table in zip(levels, tables, strict=True)]
             factors.append(Factor(covariate.name, found, test.p_value if test else None))
     return factors
-
-
-def group_strata(cohort: Cohort, rows: Flags) -> Strata:
-    known, stratum = cohort.follow_up(), None if cohort.stratum is None else cohort.stratum[rows]
-    return risk_sets(known.time[rows], known.event[rows], cohort.treated[rows], stratum)
 
 
 def subgroup(label: str, strata: Strata) -> Subgroup:

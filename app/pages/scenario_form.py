@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from app.analysis.plan import FieldsError, PlanError
+from app.analysis.field_errors import FieldsError
+from app.analysis.plan import PlanError
 from app.pages.field_values import field_of, form_of, values_of
 from app.pages.plan_field import PlanField
 from app.planning.scenario import Scenario, parse_scenario

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.analysis.plan import Plan
-from app.planning.scenario import DAYS_IN_A_MONTH, LAST_MONTH, Scenario
-from app.planning.theory import day_of, start_of
+from app.planning.calendar import DAYS_IN_A_MONTH, day_of, start_of
+from app.planning.scenario import LAST_MONTH, Scenario
 from app.stats.arrays import Flags, Floats, Integers
 from app.stats.calendar_cut import completed_months
 from app.stats.risk_sets import Strata, risk_sets

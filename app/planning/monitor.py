@@ -9,7 +9,6 @@ are irregular in any way.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -20,8 +19,8 @@ from app.analysis.history import HeldLook
 from app.analysis.plan import Plan
 from app.analysis.plan_lines import LineRule
 from app.analysis.result import LookResult
+from app.planning.calendar import date_of
 from app.planning.draws import Trials, blocks
-from app.planning.theory import start_of
 from app.stats.arrays import Flags, Floats, Integers, ratio
 from app.stats.many_trials import risk_sets_by_row
 from app.stats.rank import most_extreme, score_and_variance
@@ -94,7 +93,7 @@ class _Exact:
     def look(self, trial: int, index: int) -> LookResult:
         held = self._held[trial]
         for cut in self._cuts[len(held) : index + 1]:
-            cutoff, strata = start_of(self._plan) + timedelta(days=int(cut.day[trial])), cut.strata(trial)
+            cutoff, strata = date_of(self._plan, int(cut.day[trial])), cut.strata(trial)
             look, _ = decide(self._plan, strata, cutoff, 0, final=cut is self._cuts[-1], earlier=held)
             held.append(HeldLook(look, strata.copy))
         return held[index].result
@@ -102,10 +101,10 @@ class _Exact:
 
 def _ends_the_rule(plan: Plan, cuts: Sequence[Cut], index: int, trials: Integers) -> list[bool] | bool:
     """For trials whose looks so far have all had bounds."""
-    cut, rule, start = cuts[index], plan.boundary, start_of(plan)
+    cut, rule = cuts[index], plan.boundary
 
     def ends(day: int, events: int, variance: float, previous: float) -> bool:
-        fraction = rule.fraction(start + timedelta(days=day), events, variance)
+        fraction = rule.fraction(date_of(plan, day), events, variance)
         return ends_the_rule(rule, index + 1, fraction, variance, previous)
 
     previous = cuts[index - 1].variance if index else np.zeros(len(cut.z))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cache
 
 import numpy as np
@@ -14,8 +13,9 @@ from app.analysis.outlook import looks_ahead
 from app.analysis.plan import Plan
 from app.analysis.plan_clocked import Clocked, Spending
 from app.analysis.plan_lines import LineRule
+from app.planning.calendar import date_of, day_of
 from app.planning.scenario import LAST_MONTH, Scenario
-from app.planning.theory import Theory, day_of, expected_sets, expected_statistics, theory
+from app.planning.theory import Theory, expected_sets, expected_statistics, theory
 from app.stats.roots import solve_rising
 from app.stats.wiener import Bounds, upper_exits
 
@@ -36,7 +36,7 @@ class Needs:
     events: float | None
 
 
-def schoenfeld_events(
+def _schoenfeld_events(
     looks: Sequence[Bounds], *, power: float, hazard_ratio: float, treatment_share: float
 ) -> float:
     """At the last look, for logrank under proportional hazards. The looks' informations are fractions."""
@@ -87,7 +87,7 @@ def _by_schoenfeld(plan: Plan, scenario: Scenario, power: float) -> float | None
     rule = rule.model_copy(update={"planned": [count / events[-1] for count in events]})
     ahead = looks_ahead(plan.model_copy(update={"boundary": rule}), [])
     looks = [stopping_bounds(rule, look, look.variance) for look in ahead]
-    return schoenfeld_events(
+    return _schoenfeld_events(
         looks, power=power, hazard_ratio=hazard_ratio, treatment_share=scenario.treatment_share
     )
 
@@ -98,7 +98,7 @@ def _stretched(plan: Plan, scenario: Scenario, last_month: float) -> Plan:
         return plan
     clock: dict[str, object]
     if rule.start_date:
-        clock = {"end_date": rule.start_date + timedelta(days=day_of(last_month))}
+        clock = {"end_date": date_of(plan, day_of(last_month))}
     elif rule.max_events:
         clock = {"max_events": max(round(scenario.population.expected_events(last_month)), 1)}
     else:

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from app.analysis.plan import FieldsError, field_problems
+from app.analysis.field_errors import FieldsError, field_problems
 from app.analysis.plan_part import Count, Number, PlanPart, increasing, refuse
 from app.analysis.plan_rule import Points
 from app.stats.population import Arm, Hazard, Population
@@ -16,7 +16,6 @@ from app.stats.roots import solve_rising
 
 # No scenario is followed for longer than a century.
 LAST_MONTH = 1200.0
-DAYS_IN_A_MONTH = 365.25 / 12
 
 
 def _as_steps(value: object) -> object:

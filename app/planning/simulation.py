@@ -9,9 +9,10 @@ from pydantic import BaseModel
 from app.analysis.decision import CROSSINGS
 from app.analysis.plan import Plan
 from app.errors import InvalidInputError
+from app.planning.calendar import DAYS_IN_A_MONTH
 from app.planning.draws import draw_trials
 from app.planning.monitor import Cut, monitor
-from app.planning.scenario import DAYS_IN_A_MONTH, Scenario
+from app.planning.scenario import Scenario
 from app.planning.theory import expected_sets, expected_statistics, rejections, single_test, theory
 from app.stats.rank import most_extreme
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,12 +10,13 @@ from scipy.special import ndtri
 from app.analysis.decision import CROSSINGS, crossings, decide
 from app.analysis.history import HeldLook
 from app.analysis.plan import Plan
-from app.analysis.plan_clocked import Clocked
 from app.analysis.plan_exits import ExitProbabilities
 from app.analysis.result import LookResult
-from app.planning.scenario import DAYS_IN_A_MONTH, Scenario
+from app.planning.calendar import DAYS_IN_A_MONTH, date_of, day_of
+from app.planning.scenario import Scenario
 from app.stats.arrays import Flags, Floats, Integers, ratio
-from app.stats.population import Population, covariance_under_effect
+from app.stats.matrices import principal_factor
+from app.stats.population import CELLS, Population, covariance_under_effect
 from app.stats.rank import most_extreme, score_and_variance
 from app.stats.risk_sets import RiskSets, Strata
 from app.stats.sobol import sobol_blocks
@@ -44,15 +44,6 @@ class Theory:
         return sum(look.stops[side] for look in self.looks)
 
 
-def start_of(plan: Plan) -> date:
-    """A scenario's month 0 is the start of the plan's calendar, if it has one."""
-    return (plan.boundary.start_date if isinstance(plan.boundary, Clocked) else None) or date(2000, 1, 1)
-
-
-def day_of(month: float) -> int:
-    return round(month * DAYS_IN_A_MONTH)
-
-
 def single_test(plan: Plan) -> Plan:
     """The same statistic and alpha, with one look."""
     rule = plan.boundary
@@ -65,14 +56,14 @@ def rejections(plan: Plan, crossed: Integers) -> Flags:
 
 
 def expected_sets(
-    plan: Plan, population: Population, months: Sequence[float], cells: int = 3000
+    plan: Plan, population: Population, months: Sequence[float], cells: int = CELLS
 ) -> list[RiskSets]:
     """With time in the plan's own unit, in which its weights are given."""
     scale = DAYS_IN_A_MONTH if plan.follow_up_unit == "days" else 1
     return [replace(sets, time=sets.time * scale) for sets in population.expected_risk_sets(months, cells)]
 
 
-def in_the_limit(plan: Plan) -> Plan:
+def _in_the_limit(plan: Plan) -> Plan:
     """The factor for ties tends to 1, and the events follow V; neither suits a fraction of a patient."""
     statistic, rule = plan.statistic, plan.boundary
     if statistic.variance == "hypergeometric":
@@ -84,7 +75,7 @@ def in_the_limit(plan: Plan) -> Plan:
 
 def expected_statistics(plan: Plan, looks: Sequence[RiskSets]) -> tuple[Floats, Floats]:
     """The expected z and V, with a row for each look and a column for each weight."""
-    statistic = in_the_limit(plan).statistic
+    statistic = _in_the_limit(plan).statistic
     weights = statistic.weight_functions()
     found = np.array(
         [[score_and_variance(sets, weight, statistic.variance) for weight in weights] for sets in looks]
@@ -94,13 +85,13 @@ def expected_statistics(plan: Plan, looks: Sequence[RiskSets]) -> tuple[Floats, 
 
 def theory(plan: Plan, scenario: Scenario, months: Sequence[float] | None = None) -> Theory:
     """The z are normal, with the mean (4.10) and the covariance (3.10). Any crossing stops the trial."""
-    plan, population = in_the_limit(plan), scenario.population
+    plan, population = _in_the_limit(plan), scenario.population
     months = months or scenario.expected_months
     tables = expected_sets(plan, population, months)
     held: list[HeldLook] = []
     for month, sets in zip(months, tables, strict=True):
         if not (held and held[-1].result.final):
-            cutoff = start_of(plan) + timedelta(days=day_of(month))
+            cutoff = date_of(plan, day_of(month))
             patients, final = round(float(sets.at_risk[0])), month == months[-1]
             strata: Strata = {None: sets}
             look, _ = decide(plan, strata, cutoff, patients, final=final, earlier=held)
@@ -132,12 +123,10 @@ def _draws(plan: Plan, looks: Sequence[RiskSets]) -> Floats:
     mean, variance = (each.ravel() for each in expected_statistics(plan, looks))
     scale = ratio(np.ones_like(variance), np.sqrt(variance))
     covariance = covariance_under_effect(looks, plan.statistic.weight_functions()) * np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(values > 1e-7)[::-1]
-    factor = vectors[:, kept] * np.sqrt(values[kept])
-    draws = []
-    for points in sobol_blocks(max(len(kept), 1), _POINTS):
-        z = (mean[:, None] + factor @ ndtri(points.reshape(len(points), -1))[: len(kept)]).T
+    factor = principal_factor(covariance)
+    rank, draws = factor.shape[1], []
+    for points in sobol_blocks(max(rank, 1), _POINTS):
+        z = (mean[:, None] + factor @ ndtri(points.reshape(len(points), -1))[:rank]).T
         z = z.reshape(len(z), len(looks), -1)
         draws.append(np.take_along_axis(z, most_extreme(z, plan.boundary.sides)[..., None], axis=2)[..., 0])
     return np.concatenate(draws)

@@ -1,11 +1,13 @@
 """Array types, and division as the papers have it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Integers = NDArray[np.int64]
+Integers = NDArray[np.signedinteger[Any]]
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -16,7 +16,7 @@ from app.stats.panels import gauss_legendre
 from app.stats.risk_sets import RiskSets
 from app.stats.weights import Weight
 
-_CELLS = 3000
+CELLS = 3000
 _PANELS = 40
 
 
@@ -97,7 +97,7 @@ class Population:
             total += float((weights * self.at_risk(arm, calendar, arm.hazard.time_of(nodes))).sum())
         return total
 
-    def expected_risk_sets(self, looks: Sequence[float], cells: int = _CELLS) -> list[RiskSets]:
+    def expected_risk_sets(self, looks: Sequence[float], cells: int = CELLS) -> list[RiskSets]:
         """At each calendar time, on one grid of times on study."""
         edges = self._edges(looks, cells)
         # The first row holds everyone entered, and no event.

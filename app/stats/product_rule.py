@@ -81,7 +81,7 @@ def _rules(correlation: Floats, lower: Floats, upper: Floats, bound: float) -> l
     nodes = [[math.ceil(density * max(count, _FEWEST_NODES)) for count in spreads] for density in _DENSITIES]
     if math.prod(nodes[-1]) > _MOST_POINTS:
         return []
-    factor = np.linalg.cholesky(correlation)
+    factor = np.linalg.cholesky(correlation).astype(np.float64)
     return [_points(factor, start, end, counts) for counts in nodes]
 
 

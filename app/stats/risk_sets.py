@@ -89,7 +89,9 @@ def risk_sets(
     labels = np.asarray(strata)
     if labels.shape != times.shape or _has_missing(labels):
         raise ValueError("strata must have a label for each patient")
-    order = np.argsort(labels, kind="stable")
+    # NumPy sorts short integers by counting.
+    is_short = labels.dtype.kind in "iu" and labels.min() >= 0 and labels.max() < 2**16
+    order = np.argsort(labels.astype(np.uint16) if is_short else labels, kind="stable")
     ordered = labels[order]
     groups = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
     return {labels.item(rows[0]): _tabulate(times[rows], events[rows], arms[rows]) for rows in groups}

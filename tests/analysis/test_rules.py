@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from app import stats
-from app.analysis.effect import has_rejected
+from app.analysis.decision import has_rejected
 from app.analysis.look import PastLook, analyze, compute_look
 from app.analysis.outlook import looks_ahead
 from app.analysis.plan import PlanError

@@ -8,10 +8,10 @@ import pytest
 from app.analysis.decision import CROSSINGS
 from app.analysis.look import PastLook, compute_look
 from app.planning import monitor as monitoring
+from app.planning.calendar import start_of
 from app.planning.draws import draw_trials
 from app.planning.monitor import Cut, monitor
 from app.planning.scenario import parse_scenario
-from app.planning.theory import start_of
 from tests.builders import RULES, SPENDING, START, make_plan, make_records
 
 SCENARIO = {

@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate
 
 from app import stats
-from app.analysis.plan import FieldsError, parse_plan
+from app.analysis.field_errors import FieldsError
+from app.analysis.plan import parse_plan
 from app.planning.draws import draw_trials
 from app.planning.monitor import Cut
 from app.planning.needs import needs

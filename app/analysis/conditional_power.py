@@ -1,0 +1,53 @@
+"""Whether it is worth going on: the chance of crossing for efficacy at a look still to come."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.analysis.bounds import design_drift
+from app.analysis.history import binding_bounds
+from app.analysis.outlook import looks_ahead
+from app.analysis.plan import Plan
+from app.analysis.plan_clocked import Clocked
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.result import ConditionalPower, LookResult
+from app.analysis.validity import NotValidError
+from app.stats import inference
+
+_CURVE_POINTS = 25
+
+
+def conditional_power(plan: Plan, look: LookResult, earlier: Sequence[LookResult]) -> ConditionalPower:
+    rule = plan.boundary
+    if look.final:
+        raise NotValidError("This look is final.")
+    if plan.statistic.weight != "logrank":
+        raise NotValidError(
+            "With a weight other than logrank, a hazard ratio does not fix the trend to come."
+        )
+    if isinstance(rule, ExitProbabilities) or (isinstance(rule, Clocked) and rule.start_date):
+        raise NotValidError("The plan does not say how much information is still to come.")
+    if look.z is None or not look.has_bounds:
+        raise NotValidError("This look was passed over.")
+    ahead = [binding_bounds(rule, each, each.variance) for each in looks_ahead(plan, [*earlier, look])]
+    if not ahead:
+        raise NotValidError("No alpha is left for a later look.")
+    planned = rule.hazard_ratio
+    if planned is None and isinstance(rule, Clocked) and rule.futility:
+        planned = math.exp(-design_drift(rule) / math.sqrt(ahead[-1].information))
+    trend = math.exp(min(max(-look.score / look.variance, -20), 20))
+    marked = np.log([trend, 1.0, planned or 1.0])
+    margin = 1.5 / math.sqrt(ahead[-1].information)
+    curve = np.exp(np.linspace(min(marked.min(), -2 * margin) - margin, marked.max() + margin, _CURVE_POINTS))
+    by_look = inference.conditional_power(look.z, look.variance, ahead, [*np.exp(marked), *curve])
+    powers = by_look[:, -1].tolist()
+    return ConditionalPower(
+        trend_hazard_ratio=trend,
+        trend=powers[0],
+        no_effect=powers[1],
+        planned_hazard_ratio=planned,
+        planned=powers[2] if planned else None,
+        predictive=inference.predictive_power(look.z, look.variance, ahead),
+        curve=list(zip(curve.tolist(), powers[3:], strict=True)),
+    )

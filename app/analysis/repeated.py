@@ -1,0 +1,59 @@
+"""Repeated confidence intervals and p values, which hold at every look at once."""
+
+import numpy as np
+
+from app.analysis.bounds import with_bounds
+from app.analysis.history import History
+from app.analysis.plan import Plan
+from app.analysis.plan_clocked import Classical
+from app.analysis.plan_exits import ExitProbabilities
+from app.analysis.plan_lines import LineRule
+from app.analysis.plan_rule import Rule
+from app.analysis.result import LookResult
+from app.analysis.validity import NotValidError, require_interval
+from app.stats import inference
+
+
+def repeated_interval(plan: Plan, look: LookResult) -> tuple[float, float]:
+    require_interval(plan)
+    z, bound = _require_repeated(plan.boundary, look)
+    return inference.repeated_interval(z, look.variance, bound)
+
+
+def repeated_p_value(rule: Rule, look: LookResult, history: History | None) -> float:
+    z, _ = _require_repeated(rule, look)
+    if isinstance(rule, LineRule) or (isinstance(rule, Classical) and rule.method == "haybittle_peto"):
+        raise NotValidError("This rule's interim bounds are not defined for other levels of alpha.")
+    if history is None or history.correlation is not None:
+        raise NotValidError(
+            "It is computed only for looks with independent increments. See the exit p value."
+        )
+
+    def bounds_at(side_alpha: float) -> list[float]:
+        other = _at_alpha(rule, side_alpha * rule.sides)
+        looks: list[LookResult] = []
+        for each in (*history.counted, look):
+            looks.append(with_bounds(other, each, History(looks, history.informations[: len(looks) + 1])))
+        return [each.limits[2] for each in looks]
+
+    side_alpha, distance = rule.total_alpha / rule.sides, abs(z) if rule.sides == 2 else z
+    held = [each.limits[2] for each in (*history.counted, look)]
+    if not np.allclose(bounds_at(side_alpha), held, atol=1e-4):
+        raise NotValidError("The rule was amended, so its bounds are not defined for other levels of alpha.")
+    return rule.sides * inference.smallest_alpha(lambda alpha: bounds_at(alpha)[-1], distance, side_alpha)
+
+
+def _at_alpha(rule: Rule, alpha: float) -> Rule:
+    if isinstance(rule, ExitProbabilities):
+        alphas = [share * alpha / rule.total_alpha for share in rule.exits]
+        return rule.model_copy(update={"alphas": alphas, "alpha": None})
+    return rule.model_copy(update={"alpha": alpha, "futility": None, "harm": None})
+
+
+def _require_repeated(rule: Rule, look: LookResult) -> tuple[float, float]:
+    """The z and the efficacy bound."""
+    if look.z is None or look.upper is None:
+        raise NotValidError("This look has no efficacy bound.")
+    if rule.futility_binds:
+        raise NotValidError("The bounds count on stopping for futility, so they do not cover every look.")
+    return look.z, look.upper

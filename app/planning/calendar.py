@@ -1,0 +1,21 @@
+"""A scenario's months, as the days and dates that a plan reads."""
+
+from datetime import date, timedelta
+
+from app.analysis.plan import Plan
+from app.analysis.plan_clocked import Clocked
+
+DAYS_IN_A_MONTH = 365.25 / 12
+
+
+def start_of(plan: Plan) -> date:
+    """A scenario's month 0 is the start of the plan's calendar, if it has one."""
+    return (plan.boundary.start_date if isinstance(plan.boundary, Clocked) else None) or date(2000, 1, 1)
+
+
+def day_of(month: float) -> int:
+    return round(month * DAYS_IN_A_MONTH)
+
+
+def date_of(plan: Plan, day: int) -> date:
+    return start_of(plan) + timedelta(days=day)
