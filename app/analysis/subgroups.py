@@ -12,7 +12,7 @@ from app.analysis.text_values import TextValues
 from app.stats.cox import CoxFit, cox_fit, cox_heterogeneity
 from app.stats.risk_sets import Strata
 
-_MOST_SUBGROUPS = 24
+MOST_SUBGROUPS = 24
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def subgroups(plan: Plan, cohort: Cohort) -> list[Factor]:
         # A covariate that is the arm under another name has no level that holds both arms.
         if sum(0 < cohort.treated[rows].sum() < rows.sum() for rows in levels.values()) < 2:
             continue
-        if sum(len(factor.subgroups) for factor in factors) + len(levels) <= _MOST_SUBGROUPS:
+        if sum(len(factor.subgroups) for factor in factors) + len(levels) <= MOST_SUBGROUPS:
             tables = [cohort.strata(among=rows) for rows in levels.values()]
             test = cox_heterogeneity(tables)
             found = [subgroup(label, table) for label, table in zip(levels, tables, strict=True)]
