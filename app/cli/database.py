@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import typer
 from sqlalchemy import URL
 
 from app.errors import InvalidInputError
@@ -13,16 +14,21 @@ from app.store.database import connect
 from app.store.embedded import embedded_postgres, has_database
 
 
-def is_new(data_dir: Path) -> bool:
-    """Whether opening this folder would make an empty database in it."""
-    return read_settings().database_url is None and not has_database(data_dir)
-
-
 def require_database(data_dir: Path) -> None:
-    if is_new(data_dir):
+    if _is_new(data_dir):
         raise InvalidInputError(
             f"There is no database in {data_dir}. Give the server's --data-dir, or its LOOKOUT_DATABASE_URL."
         )
+
+
+def remark_if_new(data_dir: Path) -> None:
+    """For a command that may come before the first server, but more often has the wrong folder."""
+    if _is_new(data_dir):
+        typer.echo(f"Making a new database in {data_dir}. Give the server the same --data-dir.", err=True)
+
+
+def _is_new(data_dir: Path) -> bool:
+    return read_settings().database_url is None and not has_database(data_dir)
 
 
 @contextmanager

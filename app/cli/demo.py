@@ -14,7 +14,7 @@ def demo(
 
     What you do in them is kept in the data folder; delete it to start afresh.
     """
-    typer.echo(f"Starting the demo in the folder {data_dir}. The first start takes longest.")
+    typer.echo("Starting the demo. The first start takes longest.")
     from app.access.rights import is_unblinded
     from app.cli.database import open_context
     from app.demo.install import EMAILS, install_demo

@@ -30,10 +30,9 @@ def add(
     For an existing account, the link sets a new password and clears the authenticator app.
     """
     from app.access.invitations import add_account
-    from app.cli.database import is_new
+    from app.cli.database import remark_if_new
 
-    if is_new(data_dir):
-        typer.echo(f"Making a new database in {data_dir}. Give the server the same --data-dir.", err=True)
+    remark_if_new(data_dir)
     _print_link(
         data_dir, lambda session: add_account(session, email, creates_trials=creates_trials, admin=admin)
     )

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from sqlalchemy import URL
 
+from app.cores import usable_cores
 from app.jobs.tasks import TASKS, Context, Task, Work
 from app.settings import Settings
 from app.store.login import log_in_again
@@ -24,10 +25,6 @@ from app.store.roles import Roles
 Failure = str | None
 
 _child_context: Context | None = None
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 async def in_a_thread(work: Work, context: Context, ids: dict[str, int]) -> Failure:

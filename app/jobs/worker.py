@@ -13,7 +13,8 @@ import psycopg
 from procrastinate.jobs import Job
 from psycopg.sql import SQL, Identifier
 
-from app.jobs.running import Children, Failure, in_a_thread, usable_cores
+from app.cores import usable_cores
+from app.jobs.running import Children, Failure, in_a_thread
 from app.jobs.tasks import HEAVY_QUEUE, LIGHT_QUEUE, Context, Task
 from app.store.database import Database
 

@@ -1,19 +1,19 @@
 """A simulation's pieces, run on this machine's cores."""
 
 import multiprocessing
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
+from app.cores import usable_cores
 from app.planning.simulation import Tally
 
 
 @contextmanager
 def running(pieces: Sequence[Callable[[], Tally]], workers: int | None = None) -> Iterator[Iterator[Tally]]:
     """Gives the tallies in order, as they come. Enter it before starting any thread, since it forks."""
-    workers = min(workers or os.cpu_count() or 1, len(pieces))
+    workers = min(workers or usable_cores(), len(pieces))
     if workers == 1:
         yield (piece() for piece in pieces)
         return
