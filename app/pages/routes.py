@@ -31,8 +31,9 @@ from app.web.csrf import check_csrf
 
 router = APIRouter(include_in_schema=False)
 router.include_router(assets.router)
-# The plans come before the open view, so that /trials/new is not taken for a trial.
+# Routes are tried in order: the busiest first, and /trials/new before it can be taken for a trial.
 for module in (
+    closed,
     sign_in,
     authenticator,
     account,
@@ -42,7 +43,6 @@ for module in (
     trials,
     open_view,
     open_reports,
-    closed,
     commentary,
     recommendations,
     looks,

@@ -1,8 +1,10 @@
 """Running the application with uvicorn, and the worker beside it or alone."""
 
+import gc
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -30,6 +32,10 @@ def run_server(
     """Serve until interrupted. `announce` is given the address once connections are being taken."""
     _prepare_process()
     app = create_app(context.database, context.settings, context.data_dir, is_demo=is_demo)
+    # What has been imported stays, so the collector need not search it in the middle of requests.
+    gc.freeze()
+    # A page gives up Python at each query. At the usual 5 ms, a look in another thread would starve it.
+    sys.setswitchinterval(0.001)
     config = uvicorn.Config(
         # In the demo's terminal, a line for each request would scroll the sign-ins away.
         app if is_demo else RequestLog(app),

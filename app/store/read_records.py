@@ -33,8 +33,9 @@ SELECT DISTINCT jsonb_object_keys(covariates) FROM closed.covariate_version WHER
 _COVARIATES_PER_QUERY = 50
 _OF_RECORDS, _OF_SUBJECTS = "endpoint > ''", "endpoint = ''"
 _FIRST_DELIVERY = """
-SELECT received_at FROM batch
-WHERE id = (SELECT min(batch_id) FROM record_version WHERE trial_id = %s AND endpoint = %s)
+SELECT received_at FROM batch,
+    LATERAL (SELECT FROM record_version WHERE batch_id = batch.id AND endpoint = %s LIMIT 1) AS first_row
+WHERE trial_id = %s ORDER BY id LIMIT 1
 """
 _CONFLICTS = """
 SELECT conflict.subject, held.arm, conflict.arm,
@@ -110,7 +111,7 @@ def subject_covariates(session: Session, trial_id: int, subjects: Texts) -> dict
 
 def first_delivery(session: Session, trial_id: int, endpoint: str) -> date:
     """The day that the first record of an endpoint arrived. There must be one."""
-    [(received_at,)] = _fetch(session, _FIRST_DELIVERY, trial_id, endpoint)
+    [(received_at,)] = _fetch(session, _FIRST_DELIVERY, endpoint, trial_id)
     return clock.day_of(received_at)
 
 

@@ -73,9 +73,8 @@ class ServedTrial:
         slug = running.client.post(f"{address}/api/v1/trials", json=fields).raise_for_status().json()["slug"]
         return cls(running, address, slug)
 
-    @property
-    def closed_page(self) -> str:
-        return f"{self.address}/trials/{self.slug}/closed"
+    def page(self, path: str) -> str:
+        return f"{self.address}/trials/{self.slug}{path}"
 
     def send(self, files: list[bytes]) -> int:
         """Gives the number of records created."""

@@ -33,7 +33,12 @@ def rows() -> Iterator[Row]:
         ("A look", large.look, small.look, {"within": 12, "limit": 10}),
         ("The server's memory for a look", large.memory, small.memory, {"within": 12, "limit": 1e9}),
         ("Intake", large.intake, small.intake, {"within": 12}),
-        ("The closed page's size", large.page_bytes, small.page_bytes, {"within": 1.1}),
+        (
+            "The size of the closed page, open view and open report",
+            large.page_bytes,
+            small.page_bytes,
+            {"within": 1.1},
+        ),
     ):
         unit = "bytes" if isinstance(ours, int) else "seconds"
         yield Row(
@@ -61,9 +66,12 @@ def _measure(size: int) -> Measured:
                 draft = trial.draft(CUTOFFS[1])
                 seconds.append(time.perf_counter() - start)
                 trial.discard(draft)
-        page = running.client.get(trial.closed_page, headers=running.browser()).raise_for_status()
+        page_bytes = sum(
+            len(running.client.get(trial.page(path), headers=running.browser()).raise_for_status().content)
+            for path in ("/closed", "", "/looks/1/open")
+        )
     check = close("z, against SciPy's", draft["z"], patients.logrank_z(CUTOFFS[1]), 1e-8)
-    return Measured(intake, statistics.median(seconds), max(memory), len(page.content), check)
+    return Measured(intake, statistics.median(seconds), max(memory), page_bytes, check)
 
 
 @contextmanager

@@ -12,7 +12,6 @@ from app.access.tokens import actor_of_token
 from app.analysis.plan import parse_plan
 from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario
-from app.planning.simulation import MAX_TRIALS
 from app.trials import simulations
 from benchmarks.deployment import deployment, wait_until
 from benchmarks.speed.row import Check, Row
@@ -34,7 +33,7 @@ def rows() -> Iterator[Row]:
         browsers = [running.browser() for _ in range(READERS)]
         # The first reading draws the report, and later ones find it drawn.
         start = time.perf_counter()
-        first = running.client.get(read.closed_page, headers=browsers[0]).raise_for_status()
+        first = running.client.get(read.page("/closed"), headers=browsers[0]).raise_for_status()
         seconds, shown = time.perf_counter() - start, f">{look['events']:,}<".encode()
         yield Row(
             "The closed page's first reading", seconds, Check(shown in first.content, "the events shown")
@@ -43,7 +42,7 @@ def rows() -> Iterator[Row]:
         def measure(work: str, meanwhile: Callable[[], object]) -> Row:
             until = time.monotonic() + SECONDS
             with ThreadPoolExecutor(READERS) as pool:
-                readers = [pool.submit(_read, read.closed_page, each, shown, until) for each in browsers]
+                readers = [pool.submit(_read, read.page("/closed"), each, shown, until) for each in browsers]
                 while time.monotonic() < until:
                     meanwhile()
             seconds, right = np.concatenate([reader.result() for reader in readers]).T
@@ -57,8 +56,8 @@ def rows() -> Iterator[Row]:
         with running.database.transaction() as session:
             planner, preset = actor_of_token(session, running.token), PRESETS["proportional"]
             plan = {"arms": {"treatment": "Drug", "control": "Placebo"}, "boundary": preset.boundary}
-            design = parse_plan(plan), parse_scenario(preset.scenario)
-            started = simulations.start_simulation(session, planner, *design, MAX_TRIALS, seed=1)
+            design = parse_plan(plan), parse_scenario(preset.scenario | {"patients": 3000})
+            started = simulations.start_simulation(session, planner, *design, simulations.MAX_TRIALS, seed=1)
 
         def simulation() -> simulations.SimulationJob:
             with running.database.transaction() as session:
