@@ -19,6 +19,8 @@ STORED = Path(__file__).parents[1] / "tests" / "store" / "stored"
 
 def main() -> None:
     path = STORED / f"{known_revisions()[0]}.zip"
+    if path.exists():
+        raise SystemExit(f"{path} is of the newest migration already. Delete it only if that is unreleased.")
     with tempfile.TemporaryDirectory() as folder, embedded_postgres(Path(folder)) as url:
         with connect(url) as database, database.transaction() as session:
             cast = create_cast(session)
