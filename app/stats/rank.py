@@ -54,9 +54,9 @@ def rank_statistic(strata: Strata, weight: Weight, variance: Variance) -> RankSt
 def score_and_variance(sets: RiskSets, weight: Weight, variance: Variance) -> tuple[Floats, Floats]:
     """Of one stratum, or of each row of a simulation."""
     q = weights_at_events(sets, weight)
-    # Summed in order, so that times with no event change no digit.
     terms = q * excess_control_events(sets), q**2 * _variance_terms(sets, variance)
-    score, spread = (each.cumsum(axis=-1)[..., -1] for each in terms)
+    # A real trial's are summed in order, which is slower, so that times with no event change no digit.
+    score, spread = (each.cumsum()[-1] if each.ndim == 1 else each.sum(axis=-1) for each in terms)
     return score, spread
 
 
@@ -69,8 +69,8 @@ def weights_at_events(sets: RiskSets, weight: Weight) -> Floats:
 
 
 def most_extreme(z: Floats, sides: int) -> Integers:
-    """The position along the last axis of the largest z; with two sides, of the z farthest from 0."""
-    position: Integers = np.nan_to_num(np.abs(z) if sides == 2 else z, nan=-np.inf).argmax(axis=-1)
+    """The position along the last axis of the largest z, or with two sides the farthest. NaN comes last."""
+    position: Integers = np.fmax(np.abs(z) if sides == 2 else z, -np.inf).argmax(axis=-1)
     return position
 
 
