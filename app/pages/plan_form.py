@@ -47,9 +47,19 @@ def plan_page(
     sections: Mapping[str, Sequence[PlanField]],
     values: Mapping[str, str],
     problem: Problem | None = None,
+    faults_heading: str = "Nothing was saved.",
     **context: object,
 ) -> Response:
     """A page with these fields, each showing what is wrong with it."""
     faults = {(fault.field or ""): fault.message for fault in (problem and problem.errors) or ()}
     worded = problem and in_form_words(problem, [field for fields in sections.values() for field in fields])
-    return page(request, template, worded, sections=sections, values=values, faults=faults, **context)
+    return page(
+        request,
+        template,
+        worded,
+        sections=sections,
+        values=values,
+        faults=faults,
+        faults_heading=faults_heading,
+        **context,
+    )

@@ -108,6 +108,7 @@ def _page(
         _SECTIONS,
         values,
         problem or attempt.problem,
+        faults_heading="Something needs correcting.",
         report=report,
         presets=PRESETS,
         preset=preset,
