@@ -10,14 +10,15 @@ PIN = $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes
 # Without cached bytecode, each start of the command compiles SciPy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint bench pins
+.PHONY: help demo test lint bench pins screenshots
 
 help:
-	@echo "make demo   Serve two real trials, with a sign-in for each role"
-	@echo "make test   Run the tests"
-	@echo "make lint   Check style, types and layers"
-	@echo "make bench  Time Lookout beside its peers (ARGS picks the rows)"
-	@echo "make pins   Write requirements/ from pyproject.toml (ARGS=--upgrade for newer versions)"
+	@echo "make demo         Serve two real trials, with a sign-in for each role"
+	@echo "make test         Run the tests"
+	@echo "make lint         Check style, types and layers"
+	@echo "make bench        Time Lookout beside its peers (ARGS picks the rows)"
+	@echo "make pins         Write requirements/ from pyproject.toml (ARGS=--upgrade for newer versions)"
+	@echo "make screenshots  Remake the pictures in docs/"
 
 demo:
 	@$(SET_UP) runtime
@@ -44,3 +45,8 @@ pins:
 	$(PIN) --extra dev --output-file requirements/dev.txt
 	$(PIN) --constraints requirements/dev.txt --no-annotate --output-file requirements/runtime.txt
 	$(PIN) --constraints requirements/dev.txt --no-annotate --extra bench --output-file requirements/bench.txt
+
+screenshots:
+	@$(SET_UP) dev
+	@sh scripts/chromium.sh "$(VENV)"
+	$(BIN)/python -m scripts.screenshots
