@@ -1,6 +1,8 @@
 """Reading a column of text as categories or as numbers. Each distinct text is looked at once."""
 
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +18,8 @@ from app.stats.arrays import Floats, Integers
 _NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
 # Among numbers only: as a category, NA may be North America.
 _NO_NUMBER = {"", "na", "n/a", "nan", "null", "."}
+# Rows made into Python strings at once. A million would cost more in fresh memory than in work.
+_BLOCK = 4096
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,13 @@ class TextValues:
 
     @classmethod
     def of(cls, column: Texts) -> "TextValues":
-        values: list[str] = column.tolist()
-        code_of = {text: code for code, text in enumerate(sorted(set(values)))}
-        return cls(list(code_of), np.fromiter(map(code_of.__getitem__, values), np.int64, len(values)))
+        seen: dict[str, int] = defaultdict(itertools.count().__next__)
+        blocks = (column[start : start + _BLOCK].tolist() for start in range(0, len(column), _BLOCK))
+        arrival = np.fromiter(
+            map(seen.__getitem__, itertools.chain.from_iterable(blocks)), np.int64, len(column)
+        )
+        distinct = sorted(seen)
+        return cls(distinct, np.argsort([seen[text] for text in distinct])[arrival])
 
     @cached_property
     def counts(self) -> dict[str, int]:

@@ -1,0 +1,12 @@
+import numpy as np
+import pytest
+
+from app.analysis.records import texts
+from app.analysis.text_values import TextValues
+
+
+@pytest.mark.parametrize("rows", [0, 5, 10_000])
+def test_the_codes_are_numpys_however_long_the_column(rows):
+    column = texts(np.random.default_rng(1).choice(["west", "", "north", "10", "9", "é"], rows).tolist())
+    values, (distinct, codes) = TextValues.of(column), np.unique(column, return_inverse=True)
+    assert (values.distinct, values.codes.tolist()) == (distinct.tolist(), codes.tolist())
