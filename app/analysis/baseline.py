@@ -18,6 +18,8 @@ MOST_LEVELS = 6
 # A few values such as "<5" do not turn a measurement into categories.
 _LEAST_SHARE_OF_NUMBERS = 0.9
 _FEWEST_VALUES_OF_AN_IDENTIFIER = 20
+# These come first, so that a long file's other columns do not crowd them out.
+_USUAL = {"age", "sex", "gender", "race"}
 # ADaM's names for what happens after randomisation, which must not be taken for a baseline or a subgroup.
 _NOT_BASELINE = re.compile(
     r"COMP\w*FL|(DISCON|DSRAE|EFF|SAF|ITT|PPROT)FL|(DTH|TRT|EOS|EOT|DC)[A-Z0-9]*|EVNTDESC|CNSDTDSC|CUMDOSE|AVGDD"
@@ -61,7 +63,8 @@ def baseline(
     records: Records, groups: Sequence[Flags], strata: Sequence[str], chosen: Sequence[str] = ()
 ) -> Baseline:
     """Of the `chosen` covariates, or else all. The site and the strata are always categories."""
-    sent = [name for name in sorted(records.covariates) if _may_be_baseline(name, records)]
+    sent = [name for name in records.covariates if _may_be_baseline(name, records)]
+    sent.sort(key=lambda name: (name_key(name) not in _USUAL, name))
     names = {name_key(name): name for name in chosen or [*sent, "site"]}
     names.pop(name_key(REPORTED_DATE), None)
     categories = {name_key(name) for name in ("site", *strata)}

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
+from app.analysis.field_errors import reason_of
 from app.analysis.plan_part import Name, refuse
 from app.analysis.records import name_key
 from app.errors import InvalidInputError
@@ -181,5 +182,5 @@ def _problem(details: ErrorDetails) -> tuple[str, str]:
         "extra_forbidden": "is not a field of a mapping",
         "model_type": "must be an object with named fields",
     }
-    usual = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    usual = reason_of(details)
     return field if field.isprintable() else ascii(field), reasons.get(details["type"], usual)

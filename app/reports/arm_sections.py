@@ -141,8 +141,8 @@ def subgroups_section(plan: Plan, cohort: Cohort) -> Section:
     )
     if not plan.baseline:
         note += (
-            " The plan names none, so covariates are taken in alphabetical order: mind that they were all "
-            "measured before treatment."
+            " The plan names none, so age, sex and race come first, then others by name: mind that they "
+            "were all measured before treatment."
         )
     blocks: list[Block] = [
         Chart(figure, "taller" if len(rows) > 16 else "tall" if len(rows) > 6 else "short"),

@@ -93,15 +93,16 @@ def correct_allocation(
 def data_summary(session: Session, actor: Actor, trial: Trial) -> DataSummary:
     """What the statistician should check before requesting a look."""
     require(actor, trial, Right.REVIEW_ALLOCATIONS)
-    audit(session, actor, Action.DATA_SUMMARY_READ, trial.id)
-    records = current_records(session, trial.id)
+    records, conflicts = current_records(session, trial.id), open_conflicts(session, trial.id)
+    if len(records) or conflicts:
+        audit(session, actor, Action.DATA_SUMMARY_READ, trial.id)
     monitored = records.endpoint == trial.plan.endpoint
     return DataSummary(
         patients=int(monitored.sum()),
         events=int(records.event[monitored].sum()),
         last_date=records.end_date[monitored].max().item() if monitored.any() else None,
         subjects_without_arm=records.subject[monitored & (records.arm == "")].tolist(),
-        conflicts=open_conflicts(session, trial.id),
+        conflicts=conflicts,
         other_endpoints=sorted(set(records.endpoint[~monitored].tolist())),
         subjects=len(open_subjects(session, trial.id)),
         adverse_events=len(open_adverse_events(session, trial.id)),

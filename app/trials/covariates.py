@@ -37,13 +37,15 @@ class UnconfirmedError(ConflictError):
 
 def list_covariates(session: Session, actor: Actor, trial: Trial) -> list[ListedCovariate]:
     require(actor, trial, Right.OPEN_COVARIATES)
-    audit(session, actor, Action.COVARIATES_READ, trial.id)
+    names = covariate_names(session, trial.id)
+    if names:
+        audit(session, actor, Action.COVARIATES_READ, trial.id)
     opened = open_covariate_names(session, trial.id)
     flagged = session.scalars(select(RevealingCovariate.name).where(RevealingCovariate.trial_id == trial.id))
     revealing = set(map(name_key, flagged))
     return [
         ListedCovariate(name, name in opened, name_key(name) in revealing)
-        for name in sorted(covariate_names(session, trial.id), key=str.casefold)
+        for name in sorted(names, key=str.casefold)
     ]
 
 

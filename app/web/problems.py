@@ -16,6 +16,7 @@ from app.access.errors import ForbiddenError, NotFoundError, NotSignedInError
 from app.access.text import FieldError
 from app.access.throttle import TooManyAttemptsError
 from app.analysis.amendment import AmendmentError
+from app.analysis.field_errors import reason_of
 from app.analysis.plan import PlanError
 from app.errors import ConflictError, InvalidInputError, LookoutError
 from app.intake.batch import BadRowsError
@@ -96,4 +97,4 @@ def _request_fault(details: Mapping[str, Any]) -> Fault:
     place, *path = details["loc"]
     if (place, path) == ("body", []):
         return Fault(field="body", message="must be a JSON object, sent with Content-Type: application/json")
-    return Fault(field=".".join(map(str, path)), message=details["msg"].removeprefix("Value error, "))
+    return Fault(field=".".join(map(str, path)), message=reason_of(details))

@@ -41,6 +41,7 @@ def set_locked(world, locked):
 
 
 def test_the_trail_says_who_has_seen_unblinded_data_and_keeps_a_drafts_content(world):
+    read(world, "statistician", "/data")
     world.send(CGD)
     read(world, "member", "/closed")
     assert "Nobody has seen unblinded data" in read(world, "chair", "/audit")

@@ -115,6 +115,15 @@ def test_the_band_has_survfits_greenwood_error():
     assert (high - low)[:6] == pytest.approx(1.959964 * 2**0.5 * np.array(expected["error"]))
 
 
+def test_sex_is_not_crowded_out_of_the_subgroups():
+    halves = np.arange(200) // 50 % 2
+    extra = {f"A{number}": halves for number in range(15)} | {"SEX": halves}
+    plan = make_plan()
+    cohort = cohort_at(plan, make_records(**simulated_columns(3, patients=200), **extra), on_day(900))
+    names = [factor.name for factor in subgroups(plan, cohort)]
+    assert (names[0], len(names)) == ("SEX", 12)
+
+
 def test_subgroups_are_cox_fits_and_leave_out_the_arm_and_what_follows_randomisation():
     given = simulated_columns(3, patients=200)
     extra = {"age": np.arange(200), "kit": given["arm"], "COMP8FL": given["event"]}
