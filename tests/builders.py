@@ -9,7 +9,7 @@ import numpy as np
 import app.demo
 from app.analysis.plan import parse_plan
 from app.analysis.records import Records, texts
-from app.intake.batch import read_records
+from app.intake.delivery import read_delivery
 
 CASES = Path(__file__).parent / "cases"
 DEMO = Path(app.demo.__file__).parent
@@ -24,6 +24,10 @@ def case(name):
 def from_r(name):
     """Values that the script of this name in tests/reference wrote."""
     return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+def read_records(body, plan):
+    return read_delivery(body, plan, kind="records").records
 
 
 def case_inputs(name):

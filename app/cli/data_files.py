@@ -7,10 +7,11 @@ from app.analysis.plan import Plan
 from app.analysis.records import Records
 from app.cli.files import read_file
 from app.errors import InvalidInputError
-from app.intake.delivery import Delivery, Kind, propose, read_delivery
+from app.intake.delivery import Delivery, read_delivery
 from app.intake.joining import with_subjects
-from app.intake.mapping import Mapping, read_mapping
+from app.intake.mapping import Kind, Mapping, read_mapping
 from app.intake.problems import OpenQuestionsError
+from app.intake.proposal import propose
 
 
 def read_data(

@@ -4,9 +4,10 @@ from collections import Counter
 from hashlib import sha256
 
 from app.intake.adam import settle_adae
-from app.intake.cells import parse_flag
+from app.intake.cells import Cells
 from app.intake.reading import Reading, convert
-from app.intake.table import Cells, Table
+from app.intake.table import Table
+from app.intake.values import parse_flag
 from app.intake.visits import ROW_KEY
 
 _OF_THE_EVENT = ("term", "body_system", "serious", "severity", "start_date", "fatal")
@@ -39,9 +40,9 @@ def _event_rows(table: Table) -> Table:
     """The other rows are other forms, of which one may give the subject's arm."""
     subjects, received = table.cells("subject"), table.cells("arm_received")
     arms = {subject: arm for subject, arm in zip(subjects, received, strict=True) if arm}
-    table.fields["arm_received"] = [
+    table.fields["arm_received"] = Cells.of(
         own or arms.get(who, "") for who, own in zip(subjects, received, strict=True)
-    ]
+    )
     return table.select(list(map(any, zip(*map(table.cells, _OF_THE_EVENT), strict=True))))
 
 
@@ -50,10 +51,14 @@ def _identifiers(table: Table) -> Cells:
     if ROW_KEY in table.fields:
         # A REDCap event's name can hold the arm; with the subject mixed in, equal names do not show.
         pairs = zip(table.cells("subject"), table.fields[ROW_KEY], strict=True)
-        return [sha256(ascii(pair).encode()).hexdigest()[:16] for pair in pairs]
+        return Cells.of(map(_identifier, pairs))
     seen: Counter[tuple[str, ...]] = Counter()
     identifiers = []
     for key in zip(*map(table.cells, ("subject", "term", "start_date")), strict=True):
         seen[key] += 1
-        identifiers.append(sha256(ascii((key, seen[key])).encode()).hexdigest()[:16])
-    return identifiers
+        identifiers.append(_identifier((key, seen[key])))
+    return Cells.of(identifiers)
+
+
+def _identifier(key: object) -> str:
+    return sha256(ascii(key).encode()).hexdigest()[:16]

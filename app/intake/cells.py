@@ -1,94 +1,98 @@
-"""What one cell may hold. A parser raises ValueError with the reason."""
+"""A column of text, held as its distinct values. Most columns have few, and each is then read only once."""
 
-import re
-import unicodedata
-from collections.abc import Collection
-from datetime import date, datetime
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, count, islice
+from typing import Any
 
-from app.intake.problems import quoted
-from app.intake.table import MAX_TEXT_LENGTH
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-# Control characters and lone surrogates; and what is invisible, so would make two equal-looking subjects.
-_FORBIDDEN = re.compile(
-    "[\x00-\x1f\x7f-\x9f\ud800-\udfff\u200b\u2028-\u202e\u2060\u2066-\u2069\ufeff\ufffe\uffff]"
-)
-_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[T ]00:00(?::00(?:\.0+)?)?)?", re.ASCII)
-_WHOLE = re.compile(r"(-?\d+)[.,]00?", re.ASCII)
-# Outside these years a date is a slip or a code for "unknown", such as 9999-12-31 or Excel's 1900-01-01.
-FIRST_YEAR, LAST_YEAR = 1901, 2199
-_EPOCH = date(1970, 1, 1)
-# What R, SAS, SQL and people write for nothing. In a column of text these may be real values.
-NOTHING = frozenset(["NA", "N/A", "n/a", "NaN", "NULL", "."])
-YES_OR_NO = {
-    **dict.fromkeys(["1", "1.0", "true", "yes", "y"], True),
-    **dict.fromkeys(["0", "0.0", "false", "no", "n"], False),
-}
+from app.analysis.records import Texts, texts
+from app.stats.arrays import Flags, Integers
+
+# A row of a file, after the number that its sender would give it.
+Line = tuple[int, Sequence[str]]
+# Few enough to stay in the processor's cache, and to be gone before Python looks for garbage.
+_ROWS_AT_ONCE = 200
 
 
-def trim(value: str) -> str:
-    """Without the space around it, and with each accent in one form."""
-    return unicodedata.normalize("NFC", value.strip())
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`distinct` is in the order of first occurrence, and `codes` has each cell's place in it."""
+
+    distinct: list[str]
+    codes: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Cells":
+        places = _places()
+        codes = np.fromiter(map(places.__getitem__, cells), np.int32)
+        return cls(list(places), codes)
+
+    @classmethod
+    def blank(cls, length: int) -> "Cells":
+        return cls([""] if length else [], np.zeros(length, np.int32))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.distinct.__getitem__, self.codes.tolist())
+
+    def __getitem__(self, index: int) -> str:
+        return self.distinct[self.codes.item(index)]
+
+    @cached_property
+    def given(self) -> Flags:
+        return np.ones(len(self), np.bool_) if all(self.distinct) else self.where(bool)
+
+    def count(self, value: str) -> int:
+        return int(self.where(value.__eq__).sum())
+
+    def mapped(self, function: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
+        return np.fromiter(map(function, self.distinct), dtype, len(self.distinct)).take(self.codes)
+
+    def where(self, holds: Callable[[str], object]) -> Flags:
+        return self.mapped(holds, np.bool_)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> "Cells":
+        values = list(map(rewrite, self.distinct))
+        if values == self.distinct:
+            return self
+        merged = Cells.of(values)
+        return Cells(merged.distinct, merged.codes.take(self.codes))
+
+    def select(self, keep: Iterable[bool]) -> "Cells":
+        return Cells.of(compress(self, keep))
+
+    def as_texts(self) -> Texts:
+        return (
+            texts(self.distinct) if len(self.distinct) == len(self) else texts_at(self.distinct, self.codes)
+        )
 
 
-def label_key(label: str) -> str:
-    """The same for `Low Dose` and `low  dose`, and for `1` and `1.0`."""
-    key = " ".join(trim(label).casefold().split())
-    return whole[1] if (whole := _WHOLE.fullmatch(key)) else key
+def texts_at(values: list[str], places: NDArray[Any]) -> Texts:
+    """Twice as quick by way of objects."""
+    return np.array(values, object).take(places).astype(np.dtypes.StringDType())
 
 
-def cell_text(value: object) -> str:
-    """A typed cell of a workbook or a SAS file, as a CSV file would have it."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, float):
-        if value != value:
-            return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else f"{value:.15g}"
-    if isinstance(value, datetime):
-        return value.isoformat(timespec="seconds").removesuffix("T00:00:00")
-    return "" if value is None else str(value)
+def gather(lines: Iterator[Line], width: int) -> tuple[Integers, list[Cells]]:
+    """The numbers of some rows of one width, and their columns."""
+    numbers, columns = bytearray(), [(_places(), bytearray()) for _ in range(width)]
+    while block := list(islice(lines, _ROWS_AT_ONCE)):
+        pack = struct.Struct(f"={len(block)}i").pack
+        its_numbers, rows = zip(*block, strict=True)
+        numbers += pack(*its_numbers)
+        for (places, codes), cells in zip(columns, zip(*rows, strict=True), strict=True):
+            codes += pack(*map(places.__getitem__, cells))
+    gathered = [Cells(list(places), np.frombuffer(codes, np.int32)) for places, codes in columns]
+    return np.frombuffer(numbers, np.int32).astype(np.int64), gathered
 
 
-def are_labels(values: Collection[str]) -> bool:
-    text = "".join(values)
-    is_plain = text.isprintable() or _FORBIDDEN.search(text) is None
-    return is_plain and max(map(len, values), default=0) <= MAX_TEXT_LENGTH
-
-
-def text_problem(value: str) -> str | None:
-    if len(value) > MAX_TEXT_LENGTH:
-        return f"{quoted(value)} is longer than {MAX_TEXT_LENGTH} characters"
-    if found := _FORBIDDEN.search(value):
-        kind = "a line break" if found[0] in "\r\n" else "a control or invisible character"
-        return f"{quoted(value)} holds {kind} (U+{ord(found[0]):04X})"
-    return None
-
-
-def parse_day(value: str) -> int:
-    """Days since 1970. A time other than midnight is refused: its day depends on the time zone."""
-    if not value:
-        raise ValueError("is required")
-    if not (found := _ISO_DATE.fullmatch(value)):
-        raise ValueError(f"{quoted(value)} must be a date written as YYYY-MM-DD")
-    try:
-        day = date.fromisoformat(found[1])
-    except ValueError:
-        raise ValueError(f"{quoted(value)} is not a day of the calendar (YYYY-MM-DD)") from None
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise ValueError(f"{quoted(value)} must be in the years {FIRST_YEAR} to {LAST_YEAR}")
-    return (day - _EPOCH).days
-
-
-def parse_event(value: str) -> bool:
-    if not value:
-        raise ValueError("is required")
-    if (event := YES_OR_NO.get(value.lower())) is None:
-        raise ValueError(f"{quoted(value)} must be 1, true or yes for an event, or 0, false or no for none")
-    return event
-
-
-def parse_flag(value: str) -> bool:
-    """Empty is no, as in ADaM."""
-    if (flag := YES_OR_NO.get(value.lower() or "no")) is None:
-        raise ValueError(f"{quoted(value)} must be yes or no")
-    return flag
+def _places() -> dict[str, int]:
+    """Gives a value that it has not met the next number."""
+    return defaultdict(count().__next__)

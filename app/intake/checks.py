@@ -1,18 +1,19 @@
 """The checks that a table must pass, whatever format it came in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.plan import Plan
-from app.analysis.records import Dates, Records, Texts, name_key, texts
-from app.intake.cells import are_labels, label_key, parse_day, parse_event, parse_flag, text_problem
+from app.analysis.records import Dates, Records, Texts, name_key
+from app.intake.arms import arm_names
+from app.intake.cells import Cells, texts_at
 from app.intake.problems import quoted
 from app.intake.table import Table
+from app.intake.values import are_labels, label_key, parse_day, parse_event, parse_flag, text_problem
+from app.stats.arrays import Integers
 
-Codes = NDArray[np.int64]
 _BAD = np.iinfo(np.int64).min  # As a date this is NaT, which is neither before nor after any other.
 _NO_DAY = _BAD + 1
 _NO_ARM = -1
@@ -31,17 +32,16 @@ def check_records(table: Table, plan: Plan) -> Records:
         "end_date",
         lambda i: f"{end_date[i]} is before the entry date, {entry_date[i]}",
     )
-    person = _first_alike(subject)
-    _refuse_repeats(table, subject, person * len(subject) + _first_alike(endpoint), "subject and endpoint")
-    _refuse_two_arms(table, subject, person, arm)
+    _refuse_repeats(table, subject, _pairs(subject, endpoint), "subject and endpoint")
+    _refuse_two_arms(table, subject, arm)
     table.problems.raise_if_any()
     return Records(
-        texts(subject),
-        texts(endpoint),
+        subject.as_texts(),
+        endpoint.as_texts(),
         entry_date,
         end_date,
         event == 1,
-        _arm_names(plan)[arm],
+        _named(plan, arm),
         site,
         covariates,
     )
@@ -55,13 +55,12 @@ def check_subjects(table: Table, plan: Plan, *, need_arms: bool) -> Subjects:
     left, died, entered = (
         _dates(table, name, required=False) for name in ("disposition_date", "death_date", "entry_date")
     )
-    _refuse_repeats(table, subject, _first_alike(subject), "subject")
+    _refuse_repeats(table, subject, subject.codes.astype(np.int64), "subject")
     table.problems.raise_if_any()
-    names = _arm_names(plan)
     return Subjects(
-        texts(subject),
-        names[arm],
-        names[received],
+        subject.as_texts(),
+        _named(plan, arm),
+        _named(plan, received),
         site,
         disposition,
         reason,
@@ -78,12 +77,19 @@ def check_adverse_events(table: Table, plan: Plan) -> AdverseEvents:
     system, severity = _labels(table, "body_system"), _labels(table, "severity")
     serious, fatal = (_parsed(table, name, parse_flag) == 1 for name in ("serious", "fatal"))
     started = _dates(table, "start_date", required=False)
-    keys = _first_alike(subject) * len(subject) + _first_alike(event_id)
-    _refuse_repeats(table, subject, keys, "subject and event_id")
+    _refuse_repeats(table, subject, _pairs(subject, event_id), "subject and event_id")
     table.problems.raise_if_any()
-    arm = _arm_names(plan)[received]
+    arm = _named(plan, received)
     return AdverseEvents(
-        texts(subject), texts(event_id), texts(term), system, serious, severity, started, fatal, arm
+        subject.as_texts(),
+        event_id.as_texts(),
+        term.as_texts(),
+        system,
+        serious,
+        severity,
+        started,
+        fatal,
+        arm,
     )
 
 
@@ -95,56 +101,51 @@ def _site_and_covariates(table: Table, plan: Plan) -> tuple[Texts, dict[str, Tex
         for name, column in table.covariates.items()
     }
     for name in plan.strata:
-        _refuse_two_spellings(table, name, site if name == "site" else covariates.get(name, []))
-    return texts(site), {name: texts(column) for name, column in covariates.items()}
+        if stratum := site if name == "site" else covariates.get(name):
+            _refuse_two_spellings(table, name, stratum)
+    return site.as_texts(), {name: column.as_texts() for name, column in covariates.items()}
 
 
 def _labels(table: Table, name: str) -> Texts:
-    return texts(_text(table, name, table.cells(name)))
+    return _text(table, name, table.cells(name)).as_texts()
 
 
-def _text(table: Table, name: str, column: Sequence[str]) -> Sequence[str]:
-    if not are_labels(set(column)):
-        reasons = [text_problem(value) or "" for value in column]
-        table.problems.add_where(_is_given(reasons), table.rows, name, reasons.__getitem__)
-        # NumPy cannot hold a lone surrogate.
-        return [quoted(value) if reason else value for value, reason in zip(column, reasons, strict=True)]
-    return column
+def _text(table: Table, name: str, column: Cells) -> Cells:
+    if are_labels(column.distinct):
+        return column
+    table.problems.add_where(
+        column.where(text_problem), table.rows, name, lambda i: text_problem(column[i]) or ""
+    )
+    # NumPy cannot hold a lone surrogate.
+    return column.rewritten(lambda value: quoted(value) if text_problem(value) else value)
 
 
-def _required(table: Table, name: str) -> Sequence[str]:
+def _required(table: Table, name: str) -> Cells:
     column = _text(table, name, table.cells(name))
-    table.problems.add_where(~_is_given(column), table.rows, name, lambda _: "is required")
+    table.problems.add_where(~column.given, table.rows, name, lambda _: "is required")
     return column
 
 
-def _endpoints(table: Table, plan: Plan) -> list[str]:
+def _endpoints(table: Table, plan: Plan) -> Cells:
     # Taken as another endpoint, "Primary" would silently drop out of a plan that monitors "primary".
     values = _text(table, "endpoint", table.cells("endpoint"))
     monitored = ("", label_key(plan.endpoint))
-    names = {value: plan.endpoint if label_key(value) in monitored else value for value in set(values)}
-    return list(map(names.__getitem__, values))
+    return values.rewritten(lambda value: plan.endpoint if label_key(value) in monitored else value)
 
 
-def _parsed(table: Table, name: str, parse: Callable[[str], int]) -> Codes:
-    """A column of few distinct values, each parsed once."""
+def _parsed(table: Table, name: str, parse: Callable[[str], int]) -> Integers:
     column = table.cells(name)
-    codes = dict.fromkeys(column, _BAD)
-    for value in codes:
-        try:
-            codes[value] = parse(value.strip())
-        except ValueError:
-            continue
-    parsed = np.fromiter(map(codes.__getitem__, column), np.int64, len(column))
+    reasons: dict[str, str] = {}
 
-    def reason(index: int) -> str:
+    def attempt(value: str) -> int:
         try:
-            parse(column[index].strip())
+            return parse(value.strip())
         except ValueError as error:
-            return str(error)
-        raise AssertionError("a refused value was accepted")
+            reasons[value] = str(error)
+            return _BAD
 
-    table.problems.add_where(parsed == _BAD, table.rows, name, reason)
+    parsed: Integers = column.mapped(attempt, np.int64)
+    table.problems.add_where(parsed == _BAD, table.rows, name, lambda index: reasons[column[index]])
     return parsed
 
 
@@ -153,13 +154,13 @@ def _dates(table: Table, name: str, *, required: bool = True) -> Dates:
     return np.where(days == _NO_DAY, _BAD, days).view("datetime64[D]")
 
 
-def _arm_names(plan: Plan) -> Texts:
-    """Indexed by an arm's code; the last is _NO_ARM's."""
-    return texts([plan.arms.treatment, plan.arms.control, *plan.arms.ignore, ""])
+def _named(plan: Plan, arms: Integers) -> Texts:
+    """The last name is _NO_ARM's."""
+    return texts_at([*arm_names(plan), ""], arms)
 
 
-def _arms(table: Table, plan: Plan, name: str, *, required: bool = False) -> Codes:
-    names: list[str] = _arm_names(plan)[:_NO_ARM].tolist()
+def _arms(table: Table, plan: Plan, name: str, *, required: bool = False) -> Integers:
+    names = arm_names(plan)
     keys = list(map(label_key, names))
 
     def parse(value: str) -> int:
@@ -176,32 +177,31 @@ def _arms(table: Table, plan: Plan, name: str, *, required: bool = False) -> Cod
     return _parsed(table, name, parse)
 
 
-def _is_given(values: Sequence[str]) -> NDArray[np.bool_]:
-    return np.fromiter(map(bool, values), np.bool_, len(values))
+def _pairs(first: Cells, second: Cells) -> Integers:
+    """A number for each pair of values."""
+    return first.codes.astype(np.int64) * len(second.distinct) + second.codes
 
 
-def _first_alike(values: Sequence[str] | Sequence[int]) -> Codes:
-    """For each value, the index at which it first occurs."""
-    if len(set(values)) == len(values):
-        return np.arange(len(values))
-    first: dict[str | int, int] = {}
-    return np.fromiter(map(first.setdefault, values, range(len(values))), np.int64, len(values))
+def _first_alike(keys: Integers) -> Integers:
+    """For each key, the index at which it first occurs."""
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return first[place]
 
 
-def _refuse_repeats(table: Table, subject: Sequence[str], keys: Codes, what: str) -> None:
-    first = _first_alike(keys.tolist())
+def _refuse_repeats(table: Table, subject: Cells, keys: Integers, what: str) -> None:
+    first = _first_alike(keys)
     unit = table.problems.unit
     table.problems.add_where(
-        (first != np.arange(len(first))) & _is_given(subject),
+        (first != np.arange(len(first))) & subject.given,
         table.rows,
         "subject",
         lambda i: f"{quoted(subject[i])} repeats the {what} of {unit} {table.rows[first[i]]}",
     )
 
 
-def _refuse_two_arms(table: Table, subject: Sequence[str], person: Codes, arm: Codes) -> None:
-    has_arm = (arm >= 0) & _is_given(subject)
-    first = _first_alike(np.where(has_arm, person, -1).tolist())
+def _refuse_two_arms(table: Table, subject: Cells, arm: Integers) -> None:
+    has_arm = (arm >= 0) & subject.given
+    first = _first_alike(np.where(has_arm, subject.codes, -1))
     unit = table.problems.unit
     table.problems.add_where(
         has_arm & (arm != arm[first]),
@@ -211,14 +211,13 @@ def _refuse_two_arms(table: Table, subject: Sequence[str], person: Codes, arm: C
     )
 
 
-def _refuse_two_spellings(table: Table, name: str, strata: Sequence[str]) -> None:
+def _refuse_two_spellings(table: Table, name: str, strata: Cells) -> None:
     """`North` and `north` would be two strata, and so change the statistic."""
     first: dict[str, str] = {}
-    usual = {value: first.setdefault(label_key(value), value) for value in dict.fromkeys(strata)}
-    if len(first) < len(usual):
-        table.problems.add_where(
-            np.array([usual[value] != value for value in strata]),
-            table.rows,
-            name,
-            lambda i: f"the stratum {quoted(strata[i])} is also written {quoted(usual[strata[i]])}",
-        )
+    usual = {value: first.setdefault(label_key(value), value) for value in strata.distinct}
+    table.problems.add_where(
+        strata.where(lambda value: usual[value] != value),
+        table.rows,
+        name,
+        lambda i: f"the stratum {quoted(strata[i])} is also written {quoted(usual[strata[i]])}",
+    )

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from app.intake.cells import Line
 from app.intake.decoding import line_after
-from app.intake.grid import HEADER_WITHIN, Line, read_grid
+from app.intake.grid import HEADER_WITHIN, read_grid
+from app.intake.limits import MAX_COLUMNS, check_size
 from app.intake.mapping import Mapping
 from app.intake.names import header_merit
 from app.intake.problems import refusal
-from app.intake.table import MAX_COLUMNS, Sheet, check_size
+from app.intake.table import Sheet
 
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=([,;\t|])"?(?=[\r\n])', re.IGNORECASE)

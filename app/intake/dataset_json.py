@@ -5,12 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from app.intake.grid import check_names
 from app.intake.json_format import as_columns, parse_json, repeated_key
+from app.intake.limits import check_size
 from app.intake.problems import Problems, quoted, refusal
-from app.intake.table import Sheet, check_size
+from app.intake.table import Sheet
 
 _OBJECT_LINE_THEN_MORE = re.compile(r"\s*\{[^\n]*\}[ \t\r]*\n\s*[\[{]")
 
@@ -35,7 +34,7 @@ def _sheet(format: str, metadata: dict[str, Any], rows: Iterable[Any]) -> Sheet:
         raise refusal("A Dataset-JSON file must give the number of its rows in records.")
     check_size(int(declared), len(names))
     numbers, columns = as_columns(names, _numbered(rows, int(declared), len(names), problems), problems)
-    return Sheet(format, np.array(numbers, dtype=np.int64), columns, problems)
+    return Sheet(format, numbers, columns, problems)
 
 
 def _names(metadata: dict[str, Any]) -> list[str]:
@@ -56,13 +55,13 @@ def _names(metadata: dict[str, Any]) -> list[str]:
 
 def _numbered(
     rows: Iterable[Any], declared: int, width: int, problems: Problems
-) -> Iterator[tuple[int, list[Any]]]:
+) -> Iterator[tuple[int, tuple[Any, ...]]]:
     count = 0
     for count, row in enumerate(rows, 1):
         if count > declared:
             raise refusal(f"The file says that it has {declared:,} rows, and has more.")
         if isinstance(row, list) and len(row) == width:
-            yield count, row
+            yield count, tuple(row)
         else:
             problems.add(count, None, f"must be a list of {width} values, one for each column")
     if count < declared:

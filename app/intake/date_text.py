@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from app.intake.cells import FIRST_YEAR, LAST_YEAR
+from app.intake.values import FIRST_YEAR, LAST_YEAR
 
 ORIGINS = {
     "excel": date(1899, 12, 30),

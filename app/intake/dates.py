@@ -4,12 +4,13 @@ import re
 from datetime import date
 from typing import get_args
 
-from app.intake.cells import FIRST_YEAR, LAST_YEAR
+from app.intake.cells import Cells
 from app.intake.date_text import ORIGINS, Span, from_serial, readings, serial
 from app.intake.mapping import DateOrder, PartialDates
 from app.intake.problems import quoted, refusal
 from app.intake.reading import Reading, convert
-from app.intake.table import Cells, Table
+from app.intake.table import Table
+from app.intake.values import FIRST_YEAR, LAST_YEAR
 
 Readings = dict[str, dict[str | None, Span]]
 _AFTER_ENTRY = ("end_date", "event_date", "last_contact_date", "disposition_date", "death_date")
@@ -24,7 +25,7 @@ def read_dates(reading: Reading, table: Table) -> None:
 
 def _read_column(reading: Reading, table: Table, field: str) -> Cells:
     cells, column = table.fields[field], quoted(reading.columns[field])
-    values = [value for value in dict.fromkeys(cells) if value]
+    values = [value for value in cells.distinct if value]
     serials = {value: days for value in values if (days := serial(value)) is not None}
     written = {value: readings(value) for value in values if value not in serials}
     _refuse_half_converted(reading, column, written)
@@ -33,7 +34,7 @@ def _read_column(reading: Reading, table: Table, field: str) -> Cells:
     spans |= {value: from_serial(days, origin) if origin else None for value, days in serials.items()}
     partial = {value: span for value, span in spans.items() if span and span.first != span.last}
     rule = reading.mapping.partial_dates
-    count = sum(map(partial.__contains__, cells)) if partial else 0
+    count = int(cells.where(partial.__contains__).sum())
     if rule:
         reading.note(count, f"Partial dates in {column}, given the {rule} day of their month or year")
     elif partial:
@@ -63,11 +64,11 @@ def _not_before_entry(table: Table, cells: Cells, days: Cells, partial: dict[str
     subjects = table.cells("subject")
     entries = {who: day for who, day in zip(subjects, table.cells("entry_date"), strict=True) if day}
     moved = list(days)
-    for index, value in enumerate(cells):
-        entry = entries.get(subjects[index], "")
-        if value in partial and days[index] < entry <= partial[value].last.isoformat():
+    for index, (subject, value) in enumerate(zip(subjects, cells, strict=True)):
+        entry = entries.get(subject, "")
+        if value in partial and moved[index] < entry <= partial[value].last.isoformat():
             moved[index] = entry
-    return moved
+    return Cells.of(moved)
 
 
 def _order(reading: Reading, column: str, written: Readings) -> str | None:

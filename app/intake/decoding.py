@@ -55,7 +55,8 @@ def ask_encoding(fault: str) -> OpenQuestionsError:
 
 def line_after(text: str) -> int:
     """The number of the line that the next character would be on."""
-    return text.count("\n") + text.count("\r") - text.count("\r\n") + 1
+    bare_returns = text.count("\r") - text.count("\r\n") if "\r" in text else 0
+    return text.count("\n") + bare_returns + 1
 
 
 def _encoding(body: bytes) -> str:

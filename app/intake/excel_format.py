@@ -13,12 +13,14 @@ from xml.etree.ElementTree import ParseError
 from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
-from app.intake.cells import cell_text
-from app.intake.grid import HEADER_WITHIN, Line, read_grid
+from app.intake.cells import Line
+from app.intake.grid import HEADER_WITHIN, read_grid
+from app.intake.limits import MAX_UNPACKED_BYTES, check_size
 from app.intake.mapping import Mapping
 from app.intake.names import header_merit
 from app.intake.problems import OpenQuestionsError, Question, quoted, refusal
-from app.intake.table import MAX_UNPACKED_BYTES, Sheet, check_size
+from app.intake.table import Sheet
+from app.intake.values import cell_text
 
 _LARGEST_INDEX = 2**22
 _CHUNK = 2**22

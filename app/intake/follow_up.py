@@ -5,6 +5,7 @@ from typing import get_args
 
 import numpy as np
 
+from app.intake.cells import Cells
 from app.intake.mapping import DurationUnit
 from app.intake.problems import quoted
 from app.intake.reading import Reading, convert
@@ -12,7 +13,7 @@ from app.intake.table import Table
 
 _NUMBER = re.compile(r"\d{1,6}(?:[.,]\d+)?(?:[eE][-+]?0?\d)?|[.,]\d+", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_DAYS = {"days": 1.0, "study_days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
+DAYS_IN = {"days": 1.0, "study_days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 _LONGEST = 100 * 365.25
 
 
@@ -29,11 +30,11 @@ def read_durations(reading: Reading, table: Table) -> None:
         if not _NUMBER.fullmatch(value):
             raise ValueError(f"{quoted(value)} must be a number, and not negative")
         number = float(value.replace(",", "."))
-        if _DAYS[unit] == 1 and (_THOUSANDS.fullmatch(value) or not number.is_integer()):
+        if DAYS_IN[unit] == 1 and (_THOUSANDS.fullmatch(value) or not number.is_integer()):
             raise ValueError(f"{quoted(value)} must be a whole number of days, with no thousands mark")
         if unit == "study_days" and number < 1:
             raise ValueError(f"{quoted(value)} must be at least 1, the day of entry")
-        if number * _DAYS[unit] > _LONGEST:
+        if number * DAYS_IN[unit] > _LONGEST:
             raise ValueError(f"{quoted(value)} {unit} is more than a hundred years")
         return repr(number)
 
@@ -68,13 +69,13 @@ def _end_the_unseen_at_entry(reading: Reading, table: Table) -> None:
     entries = table.cells("entry_date")
     for index in unseen:
         ends[index], events[index] = none if field == "duration" else entries[index], "0"
-    table.fields.update({field: ends, "event": events})
+    table.fields.update({field: Cells.of(ends), "event": Cells.of(events)})
     reading.note(len(unseen), "Subjects with no follow-up yet, censored on the day of entry")
 
 
 def _from_two_dates(reading: Reading, table: Table) -> None:
     happened, seen, entered = map(table.cells, ("event_date", "last_contact_date", "entry_date"))
-    events = ["1" if day else "0" for day in happened]
+    events = happened.rewritten(lambda day: "1" if day else "0")
     stated = table.cells("event")
     table.problems.add_where(
         np.array([status not in ("", event) for status, event in zip(stated, events, strict=True)], np.bool_),
@@ -84,25 +85,24 @@ def _from_two_dates(reading: Reading, table: Table) -> None:
     )
     ends = [event or contact for event, contact in zip(happened, seen, strict=True)]
     reading.note(ends.count(""), "Subjects with no follow-up yet, censored on the day of entry")
-    table.fields["end_date"] = [end or entry for end, entry in zip(ends, entered, strict=True)]
+    table.fields["end_date"] = Cells.of(end or entry for end, entry in zip(ends, entered, strict=True))
     table.fields["event"] = events
 
 
 def _from_durations(reading: Reading, table: Table) -> None:
     unit = reading.mapping.duration_unit or "days"
     for field in ("entry_date", "duration"):
-        empty = np.array([not cell for cell in table.cells(field)], np.bool_)
-        table.problems.add_where(empty, table.rows, field, lambda _: "is required")
+        table.problems.add_where(~table.cells(field).given, table.rows, field, lambda _: "is required")
     table.problems.raise_if_any()
-    entry = np.array(table.cells("entry_date"), "datetime64[D]")
-    length = np.array(table.cells("duration"), np.float64)
+    entry = table.cells("entry_date").mapped(np.datetime64, "datetime64[D]")
+    length = table.cells("duration").mapped(float, np.float64)
     if unit == "months" == reading.plan.follow_up_unit and (length % 1 == 0).all():
         # The plan counts calendar months, and must get these same numbers back.
         month = entry.astype("datetime64[M]")
         last = month + length.astype(np.int64)
         end = np.minimum(last + (entry - month), (last + 1).astype("datetime64[D]"))
     else:
-        end = entry + np.floor(length * _DAYS[unit] + 0.5).astype(np.int64) - int(unit == "study_days")
-        if _DAYS[unit] > 1:
-            reading.notes.append(f"Durations in {unit} of {_DAYS[unit]:g} days are rounded to whole days.")
-    table.fields["end_date"] = end.astype(str).tolist()
+        end = entry + np.floor(length * DAYS_IN[unit] + 0.5).astype(np.int64) - int(unit == "study_days")
+        if DAYS_IN[unit] > 1:
+            reading.notes.append(f"Durations in {unit} of {DAYS_IN[unit]:g} days are rounded to whole days.")
+    table.fields["end_date"] = Cells.of(end.astype(str).tolist())

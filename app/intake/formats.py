@@ -2,7 +2,7 @@
 
 import re
 
-from app.intake import table
+from app.intake import limits
 from app.intake.csv_format import read_csv
 from app.intake.dataset_json import read_dataset_json
 from app.intake.decoding import decode, is_western
@@ -24,8 +24,8 @@ _JSON_OBJECT = re.compile(r"\s*\{")
 
 
 def read_sheet(body: bytes, mapping: Mapping, kind: Kind | None) -> Sheet:
-    if len(body) > table.MAX_BODY_BYTES:
-        size = table.MAX_BODY_BYTES // 2**20
+    if len(body) > limits.MAX_BODY_BYTES:
+        size = limits.MAX_BODY_BYTES // 2**20
         raise refusal(f"The data are larger than {size} MiB. Send them in several batches.")
     for signature, what in _NOT_READ:
         if body.startswith(signature):

@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-import numpy as np
-
 from app.analysis.records import name_key
-from app.intake.cells import text_problem, trim
+from app.intake.cells import Cells, Line, gather
+from app.intake.limits import check_size
 from app.intake.mapping import Mapping
 from app.intake.names import header_merit
 from app.intake.problems import Problems, counted, refusal
-from app.intake.table import Cells, Sheet, check_size
+from app.intake.table import Sheet
+from app.intake.values import text_problem, trim
 
-Line = tuple[int, list[str]]
 HEADER_WITHIN = 30
 
 
@@ -32,30 +31,16 @@ def read_grid(format: str, lines: Iterator[Line], length: int, mapping: Mapping,
             problems.add(line, None, f"looks like data, but is above the header on {unit} {header_line}")
     names = check_names(header, header_line, problems)
 
-    # One flat list in which equal cells are one object: that saves memory, and time in every later pass.
-    cells: list[str] = []
-    distinct: dict[str, str] = {}
-    rows: list[int] = []
-    named_width = max(index for index, name in enumerate(names) if name) + 1
-    for line, row in chain(top[position + 1 :], lines):
-        if named_width <= len(row) < width:
-            row += [""] * (width - len(row))
-        if len(row) == width:
-            rows.append(line)
-            cells += map(distinct.setdefault, row, row)
-        else:
-            problems.add(line, None, f"has {len(row)} cells, and the header has {width}")
-
+    rows, cells = gather(_of_full_width(chain(top[position + 1 :], lines), names, problems), width)
     columns: dict[str, Cells] = {}
-    for index, name in enumerate(names):
-        column = cells[index::width]
+    for index, (name, column) in enumerate(zip(names, cells, strict=True)):
         if name:
             columns[name] = column
         # R and pandas write their row numbers first, under no name.
-        elif "".join(column).strip() and not (index == 0 and all(map(str.isdigit, column))):
+        elif _filled(column.distinct) and not (index == 0 and all(map(str.isdigit, column.distinct))):
             problems.add(header_line, None, f"column {index + 1} has values but no name")
     notes = [f"Passed over {counted(position, unit)} above the header."] if position else []
-    return Sheet(format, np.array(rows, dtype=np.int64), columns, problems, notes)
+    return Sheet(format, rows, columns, problems, notes)
 
 
 def check_names(header: Sequence[str], line: int, problems: Problems) -> list[str]:
@@ -72,7 +57,20 @@ def check_names(header: Sequence[str], line: int, problems: Problems) -> list[st
     return [" ".join(name.split()) for name in names]
 
 
-def _header_position(rows: list[list[str]], mapping: Mapping) -> int:
+def _of_full_width(lines: Iterator[Line], names: list[str], problems: Problems) -> Iterator[Line]:
+    """A row may stop after the last column that has a name."""
+    width, named_width = len(names), max(index for index, name in enumerate(names) if name) + 1
+    for line in lines:
+        number, row = line
+        if len(row) == width:
+            yield line
+        elif named_width <= len(row) < width:
+            yield number, [*row, *[""] * (width - len(row))]
+        else:
+            problems.add(number, None, f"has {len(row)} cells, and the header has {width}")
+
+
+def _header_position(rows: list[Sequence[str]], mapping: Mapping) -> int:
     """The row that names the most fields, among those about as wide as the table."""
     filled = [len(_filled(row)) for row in rows]
     wide = [index for index, count in enumerate(filled) if 2 * count > max(filled)]
@@ -82,11 +80,11 @@ def _header_position(rows: list[list[str]], mapping: Mapping) -> int:
     return best if merit[best] > 2 else wide[0]
 
 
-def _looks_like_data(row: list[str], header: list[str]) -> bool:
+def _looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
     filled = _filled(row)
     numbers = sum(cell.strip()[0].isdigit() for cell in filled)
     return numbers >= 2 and 2 * len(filled) > len(_filled(header))
 
 
-def _filled(row: list[str]) -> list[str]:
+def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in row if cell.strip()]

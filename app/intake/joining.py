@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from app.analysis.patients import Subjects
-from app.analysis.records import Records, Texts, name_key
+from app.analysis.records import Records, Texts, name_key, rows_in
 from app.errors import InvalidInputError
 from app.intake.problems import some
 
 
 def with_subjects(records: Records, subjects: Subjects) -> Records:
     """Fills in what the records leave empty. An arm in both must be the same."""
-    place = {subject: index for index, subject in enumerate(subjects.subject.tolist())}
-    rows = np.array([place.get(subject, -1) for subject in records.subject.tolist()], np.int64)
+    rows = rows_in(records.subject, subjects.subject)
     _refuse(records.subject[rows < 0], "are not in the file of subjects")
     arm = subjects.arm[rows]
     _refuse(records.subject[(records.arm != "") & (arm != "") & (records.arm != arm)], "have two arms")

@@ -3,23 +3,26 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, InvalidOperation
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
-import numpy as np
-
 from app.analysis.records import name_key
-from app.intake.cells import text_problem
+from app.intake.cells import Cells, Line, gather
+from app.intake.limits import MAX_DEPTH, MAX_TEXT_LENGTH, check_size
 from app.intake.mapping import COLUMN_FIELDS, Kind
 from app.intake.names import OWN_RECORD, REQUIRED, detect_kind
 from app.intake.problems import Problems, quoted, refusal
-from app.intake.table import MAX_DEPTH, MAX_TEXT_LENGTH, Cells, Sheet, check_size
+from app.intake.table import Sheet
+from app.intake.values import text_problem
+from app.stats.arrays import Integers
 
 Object = dict[str, Any]
 _DEPTH_CHECKED_CHARACTERS = 100_000
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]')
+# Numbers are text already, from the parser.
+_CONSTANTS: dict[object, str] = {None: "", True: "true", False: "false"}
 _TOO_DEEP = f"The JSON is nested too deeply: more than {MAX_DEPTH} levels."
 
 
@@ -42,34 +45,37 @@ def read_objects(items: Sequence[Any], kind: Kind | None, *, mapped: bool) -> Sh
         known = {*own, "covariates"} if kind in ("records", "subjects") else set(own)
     check_size(len(items), len(fields))
     problems = Problems("row")
-    objects = {
-        row: item for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)
-    }
-    nested = {row: item.get("covariates") or {} for row, item in objects.items()}
-    covariates = _covariate_names(nested, known - {"covariates"}, problems)
-    values = (
-        (row, [*map(item.get, fields), *map(nested[row].get, covariates)]) for row, item in objects.items()
-    )
-    rows, columns = as_columns([*fields, *covariates], values, problems)
-    return Sheet("JSON", np.array(rows, dtype=np.int64), columns, problems, strict=strict)
+    rows = _sound_rows(items, known, problems)
+    objects = [items[row - 1] for row in rows]
+    nested = [item.get("covariates") or {} for item in objects]
+    covariates = _covariate_names(rows, nested, known - {"covariates"}, problems)
+    columns = [map(dict.get, objects, repeat(name)) for name in fields]
+    columns += [map(dict.get, nested, repeat(name)) for name in covariates]
+    numbered = zip(rows, zip(*columns, strict=True) if columns else repeat(()), strict=False)
+    return Sheet("JSON", *as_columns([*fields, *covariates], numbered, problems), problems, strict=strict)
 
 
 def as_columns(
-    names: list[str], numbered: Iterable[tuple[int, list[Any]]], problems: Problems
-) -> tuple[list[int], dict[str, Cells]]:
-    # Numbers are text already, from the parser. Equal cells become one object, as in a CSV file.
-    as_text: dict[Any, str] = {None: "", True: "true", False: "false"}
-    cells: list[str] = []
-    rows = []
-    for row, values in numbered:
+    names: list[str], numbered: Iterable[tuple[int, tuple[Any, ...]]], problems: Problems
+) -> tuple[Integers, dict[str, Cells]]:
+    rows, columns = gather(_of_single_values(names, numbered, problems), len(names))
+    as_text = (cells.rewritten(lambda value: _CONSTANTS.get(value, value)) for cells in columns)
+    return rows, dict(zip(names, as_text, strict=True))
+
+
+def _of_single_values(
+    names: list[str], numbered: Iterable[tuple[int, tuple[Any, ...]]], problems: Problems
+) -> Iterator[Line]:
+    for line in numbered:
         try:
-            cells += tuple(map(as_text.setdefault, values, values))
-            rows.append(row)
-        except TypeError:  # A list or an object cannot be a key.
+            hash(line)
+        except TypeError:  # Only a list or an object has no hash.
+            row, values = line
             for name, value in zip(names, values, strict=True):
                 if isinstance(value, list | dict):
                     problems.add(row, quoted(name)[1:-1], "must be a single value, not a list or an object")
-    return rows, {name: cells[index :: len(names)] for index, name in enumerate(names)}
+        else:
+            yield line
 
 
 def check_extent(text: str) -> None:
@@ -132,6 +138,10 @@ _DECODER = json.JSONDecoder(
 )
 
 
+def _sound_rows(items: Sequence[Any], known: set[str], problems: Problems) -> list[int]:
+    return [row for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)]
+
+
 def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) -> bool:
     if not isinstance(item, dict):
         problems.add(row, None, "must be an object with named fields")
@@ -152,8 +162,10 @@ def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) 
     return not found
 
 
-def _covariate_names(nested: dict[int, Object], fields: set[str], problems: Problems) -> list[str]:
-    names = dict.fromkeys(chain.from_iterable(nested.values()))
+def _covariate_names(
+    rows: list[int], nested: list[Object], fields: set[str], problems: Problems
+) -> list[str]:
+    names = dict.fromkeys(chain.from_iterable(nested))
     check_size(len(nested), len(fields) + len(names))
     field_named = {name_key(field): field for field in fields}
     sound: dict[str, str] = {}
@@ -168,7 +180,7 @@ def _covariate_names(nested: dict[int, Object], fields: set[str], problems: Prob
             why = f"{quoted(name)} is also written {quoted(other)}"
         else:
             continue
-        for row, values in nested.items():
+        for row, values in zip(rows, nested, strict=True):
             if name in values:
                 problems.add(row, "covariates", why)
     return list(sound.values())

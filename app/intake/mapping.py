@@ -13,8 +13,8 @@ from app.analysis.field_errors import reason_of
 from app.analysis.plan_part import Name, refuse
 from app.analysis.records import name_key
 from app.errors import InvalidInputError
-from app.intake.cells import label_key
-from app.intake.table import MAX_COLUMNS
+from app.intake.limits import MAX_COLUMNS
+from app.intake.values import label_key
 
 Kind = Literal["records", "subjects", "allocations", "adverse_events"]
 DateOrder = Literal["day_first", "month_first", "year_first"]

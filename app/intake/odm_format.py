@@ -9,9 +9,11 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.sax import parse
 
+from app.intake.cells import Cells
 from app.intake.grid import check_names
+from app.intake.limits import MAX_DEPTH, check_size
 from app.intake.problems import BadRowsError, Problems, quoted, refusal
-from app.intake.table import MAX_DEPTH, Cells, Sheet, check_size
+from app.intake.table import Sheet
 
 _KEYS = ("SubjectKey", "StudyEventOID", "FormOID", "RepeatKey")
 _PARENTS = {
@@ -37,8 +39,8 @@ def read_odm(body: bytes) -> Sheet:
     except (LookupError, ValueError):
         raise refusal("The XML declares an encoding that cannot be read. Export it as UTF-8.") from None
     count, problems = len(reader.lines), Problems("line")
-    columns: list[Cells] = [[key[place] for key in reader.rows] for place in range(len(_KEYS))]
-    columns += [[values.get(row, "") for row in range(count)] for values in reader.items.values()]
+    columns = [Cells.of(key[place] for key in reader.rows) for place in range(len(_KEYS))]
+    columns += [Cells.of(values.get(row, "") for row in range(count)) for values in reader.items.values()]
     names = check_names([*_KEYS, *reader.items], 1, problems)
     lines = np.array(reader.lines, dtype=np.int64)
     return Sheet("ODM", lines, dict(zip(names, columns, strict=True)), problems)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from app.analysis.plan import Plan
+from app.analysis.records import name_key
+from app.intake.cells import Cells
 from app.intake.mapping import Kind, Mapping
 from app.intake.problems import Question
-from app.intake.table import Cells, Sheet, Table, rewritten
+from app.intake.table import Sheet, Table
+
+MOST_CHOICES = 20
 
 
 @dataclass
@@ -27,6 +29,11 @@ class Reading:
     worked_out: dict[str, Any] = field(default_factory=dict)
     questions: list[Question] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def strata(self) -> dict[str, str]:
+        """As the plan spells them, by their `name_key`."""
+        return {name_key(name): name for name in self.plan.strata}
 
     def ask(self, field: str, reason: str, choices: tuple[str, ...] = ()) -> None:
         if all(question.field != field for question in self.questions):
@@ -49,8 +56,8 @@ def convert(table: Table, name: str, parse: Callable[[str], str]) -> Cells:
             reasons[value] = str(error)
             return ""
 
-    converted = rewritten(cells, attempt)
+    converted = cells.rewritten(attempt)
     if reasons:
-        bad = np.fromiter(map(reasons.__contains__, cells), np.bool_, len(cells))
+        bad = cells.where(reasons.__contains__)
         table.problems.add_where(bad, table.rows, name, lambda index: reasons[cells[index]])
     return converted

@@ -2,12 +2,16 @@
 
 import re
 
+import numpy as np
+
 from app.analysis.plan import Plan
 from app.analysis.records import name_key
-from app.intake.cells import label_key
+from app.intake.arms import arm_names
+from app.intake.cells import Cells
 from app.intake.problems import quoted, refusal
 from app.intake.reading import Reading
-from app.intake.table import Cells, Table
+from app.intake.table import Table
+from app.intake.values import label_key
 
 _ADAM = (
     r"trt(\d\d|seq)?[pa](g\d+)?n?|tr(\d\d|seq)[pa]g\d+n?|tseq[pa]g\d+n?|(act)?arm(cd|n|nrs|ud)?|avgdd|extrt"
@@ -34,7 +38,7 @@ def names_the_arm(name: str) -> bool:
     return bool(_NAMES_THE_ARM.fullmatch(key)) and not _IS_A_DATE.search(key)
 
 
-def revealing_columns(reading: Reading, columns: dict[str, Cells], arms: Cells = ()) -> list[str]:
+def revealing_columns(reading: Reading, columns: dict[str, Cells], arms: Cells | None = None) -> list[str]:
     """By name; by values that name an arm; or by matching `arms` one to one."""
     mention = _mention(reading.plan)
     found = {
@@ -42,8 +46,8 @@ def revealing_columns(reading: Reading, columns: dict[str, Cells], arms: Cells =
         for name, cells in columns.items()
         if names_the_arm(name)
         or name in _arm_columns(reading)
-        or (mention and mention.search("\n".join(set(cells)).casefold()))
-        or _is_twin(cells, arms)
+        or (mention and mention.search("\n".join(cells.distinct).casefold()))
+        or (arms is not None and _is_twin(cells, arms))
     }
     stems = set(map(name_key, [*found, *_arm_columns(reading)]))
     twins = {stem + suffix for stem in stems for suffix in ("n", "cd", "code", "num", "label", "factor")}
@@ -51,11 +55,11 @@ def revealing_columns(reading: Reading, columns: dict[str, Cells], arms: Cells =
 
 
 def refuse_arms_in_the_open(reading: Reading, table: Table) -> None:
-    arms = {label_key(arm) for arm in _arms(reading.plan) if len(arm) >= _SHORTEST_NAME}
+    arms = {label_key(arm) for arm in arm_names(reading.plan) if len(arm) >= _SHORTEST_NAME}
     for field in (*_OPEN_TEXT, *_OPEN_FLAGS):
         if (column := reading.columns.get(field)) is None:
             continue
-        values = set(table.fields[field]) if field in _OPEN_TEXT[1:] else set()
+        values = table.fields[field].distinct if field in _OPEN_TEXT[1:] else []
         if names_the_arm(column) or column in _arm_columns(reading) or arms & set(map(label_key, values)):
             why = f"the column {quoted(column)} gives the arm away, and blinded people see this field"
             raise refusal(why, field=field)
@@ -65,23 +69,20 @@ def _arm_columns(reading: Reading) -> list[str]:
     return [reading.columns[field] for field in ("arm", "arm_received") if field in reading.columns]
 
 
-def _arms(plan: Plan) -> tuple[str, ...]:
-    return plan.arms.treatment, plan.arms.control, *plan.arms.ignore
-
-
 def _mention(plan: Plan) -> re.Pattern[str] | None:
     """Arms called A and B would be found everywhere."""
-    names = [arm.casefold().split() for arm in _arms(plan) if len(arm) >= _SHORTEST_NAME]
+    names = [arm.casefold().split() for arm in arm_names(plan) if len(arm) >= _SHORTEST_NAME]
     either = "|".join(r"[ _-]*".join(map(re.escape, words)) for words in names)
     return re.compile(rf"(?<![^\W_])(?:{either})(?![^\W_])") if names else None
 
 
 def _is_twin(cells: Cells, arms: Cells) -> bool:
     """Each value goes with one arm, and each arm with one value."""
-    if len(arms) - arms.count("") < _FEWEST_FOR_A_TWIN:
+    allocated = arms.given
+    if allocated.sum() < _FEWEST_FOR_A_TWIN:
         return False
-    value_of: dict[str, str] = {}
-    for arm, value in zip(arms, cells, strict=True):
-        if arm and value_of.setdefault(arm, value) != value:
-            return False
-    return len(set(value_of.values())) == len(value_of) > 1
+    arm, value = arms.codes[allocated], cells.codes[allocated]
+    value_of = np.full(len(arms.distinct), -1)
+    value_of[arm] = value
+    values = value_of[value_of >= 0].tolist()
+    return np.array_equal(value_of[arm], value) and len(set(values)) == len(values) > 1

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
-from app.intake.cells import cell_text
+from app.intake.cells import Cells
 from app.intake.decoding import ask_encoding
 from app.intake.grid import check_names
+from app.intake.limits import MAX_UNPACKED_BYTES, check_size
 from app.intake.problems import Problems, refusal
-from app.intake.table import MAX_UNPACKED_BYTES, Cells, Sheet, check_size
+from app.intake.table import Sheet
+from app.intake.values import cell_text
 
 _CARD = 80
 _OBSERVATIONS = re.compile(rb"HEADER RECORD\*{7}OBS(?:V8|  )   HEADER RECORD!{7}")
@@ -91,4 +93,4 @@ def _cells(values: list[Any], sas_format: str) -> Cells:
         return cell_text(value)
 
     texts = {value: text(value) for value in set(values)}
-    return list(map(texts.__getitem__, values))
+    return Cells.of(map(texts.__getitem__, values))

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.analysis.records import name_key
-from app.intake.cells import label_key, trim
+from app.intake.cells import Cells
 from app.intake.columns import find, row_keys
+from app.intake.limits import check_size
 from app.intake.names import VISIT_COLUMNS
 from app.intake.problems import quoted, some
 from app.intake.reading import Reading
-from app.intake.table import Cells, Table, check_size, rewritten
+from app.intake.table import Table
+from app.intake.values import label_key, trim
 
 _BASELINE = ("entry_date", "arm", "site")
 _FOLLOW_UP = ("end_date", "duration", "event", "event_date", "last_contact_date")
@@ -22,12 +24,12 @@ def choose_visits(reading: Reading, table: Table) -> Table:
     mapping, sheet = reading.mapping, reading.sheet
     keys = [sheet.columns[name] for name in row_keys(sheet)]
     if keys and reading.kind == "adverse_events":
-        table.fields[ROW_KEY] = ["/".join(filter(None, parts)) for parts in zip(*keys, strict=True)]
+        table.fields[ROW_KEY] = Cells.of("/".join(filter(None, parts)) for parts in zip(*keys, strict=True))
     if not (mapping.visits or mapping.baseline_visit):
         return table
     column = find(sheet, *VISIT_COLUMNS)
-    visits = rewritten(sheet.columns[column], _visit) if column else [""] * len(table.rows)
-    present = tuple(sorted(set(visits) - {""}))
+    visits = sheet.columns[column].rewritten(_visit) if column else Cells.blank(len(table.rows))
+    present = tuple(sorted(set(visits.distinct) - {""}))
     baseline, wanted = _visit(mapping.baseline_visit or ""), list(map(_visit, mapping.visits))
     if baseline:
         if baseline not in present:
@@ -35,7 +37,7 @@ def choose_visits(reading: Reading, table: Table) -> Table:
         for columns, names in ((table.fields, _BASELINE), (table.covariates, list(table.covariates))):
             for name in filter(columns.__contains__, names):
                 pairs = zip(columns[name], visits, strict=True)
-                columns[name] = [cell if visit == baseline else "" for cell, visit in pairs]
+                columns[name] = Cells.of(cell if visit == baseline else "" for cell, visit in pairs)
     if not wanted:
         return table
     if absent := [visit for visit in wanted if visit not in present]:
@@ -54,7 +56,7 @@ def _visit(name: str) -> str:
 
 def merge_visits(reading: Reading, table: Table) -> Table:
     """Baseline values must agree. Follow-up ends at the first event, or else at the last contact."""
-    subjects, endpoints = table.cells("subject"), table.cells("endpoint")
+    subjects, endpoints = table.cells("subject"), list(table.cells("endpoint"))
     rows_of: dict[str, list[int]] = {}
     for index, subject in enumerate(subjects):
         rows_of.setdefault(subject, []).append(index)
@@ -73,31 +75,32 @@ def merge_visits(reading: Reading, table: Table) -> Table:
     ]
     groups = [rows for rows, _, _ in merged]
 
-    fields: dict[str, Cells] = {"endpoint": [name for _, _, name in merged]}
+    fields = {"endpoint": Cells.of(name for _, _, name in merged)}
     for field, cells in table.fields.items():
         if field not in (*_FOLLOW_UP, "endpoint"):
-            fields[field] = _agreed(table, field, cells, groups)
+            fields[field] = _agreed(table, field, list(cells), groups)
     if "event_date" in table.fields:
         for field, pick in (("event_date", min), ("last_contact_date", max), ("event", max)):
-            cells = table.cells(field)
-            fields[field] = [pick(_given(cells, rows), default="") for _, rows, _ in merged]
+            values = list(table.cells(field))
+            fields[field] = Cells.of(pick(_given(values, rows), default="") for _, rows, _ in merged)
     elif "event" in table.fields:
         field = "duration" if "duration" in table.fields else "end_date"
-        outcomes = [_outcome(table, field, rows) for _, rows, _ in merged]
-        fields[field], fields["event"] = [end for end, _ in outcomes], [event for _, event in outcomes]
+        ends, events = list(table.fields[field]), list(table.fields["event"])
+        outcomes = [_outcome(table, field, ends, events, rows) for _, rows, _ in merged]
+        fields[field] = Cells.of(end for end, _ in outcomes)
+        fields["event"] = Cells.of(event for _, event in outcomes)
     if reading.kind == "records" and len(merged) < len(subjects):
         reading.notes.append("Over a subject's rows, follow-up ends at the first event or the last contact.")
 
-    strata = set(map(name_key, reading.plan.strata))
     varying = [
         name
         for name, cells in table.covariates.items()
-        if name_key(name) not in strata and any(len(_given(cells, rows)) > 1 for rows in groups)
+        if name_key(name) not in reading.strata and _varies(list(cells), groups)
     ]
     if varying:
         reading.notes.append(f"Columns left out, as they differ between a subject's rows: {some(varying)}.")
     covariates = {
-        name: _agreed(table, name, cells, groups)
+        name: _agreed(table, name, list(cells), groups)
         for name, cells in table.covariates.items()
         if name not in varying
     }
@@ -106,11 +109,15 @@ def merge_visits(reading: Reading, table: Table) -> Table:
     return Table(table.rows[first], fields, covariates, table.problems)
 
 
-def _given(cells: Cells, rows: Sequence[int]) -> set[str]:
+def _varies(cells: list[str], groups: list[list[int]]) -> bool:
+    return any(len(_given(cells, rows)) > 1 for rows in groups)
+
+
+def _given(cells: list[str], rows: Sequence[int]) -> set[str]:
     return {cells[index] for index in rows} - {""}
 
 
-def _agreed(table: Table, name: str, cells: Cells, groups: list[list[int]]) -> Cells:
+def _agreed(table: Table, name: str, cells: list[str], groups: list[list[int]]) -> Cells:
     agreed = []
     for rows in groups:
         first, *others = [index for index in rows if cells[index]] or rows[:1]
@@ -120,11 +127,12 @@ def _agreed(table: Table, name: str, cells: Cells, groups: list[list[int]]) -> C
                 why = f"differs from the same subject's in {table.problems.unit} {table.rows[first]}"
                 table.problems.add(int(table.rows[index]), name, f"{why}; correct it, or set baseline_visit")
                 break
-    return agreed
+    return Cells.of(agreed)
 
 
-def _outcome(table: Table, field: str, rows: list[int]) -> tuple[str, str]:
-    ends, events = table.fields[field], table.fields["event"]
+def _outcome(
+    table: Table, field: str, ends: list[str], events: list[str], rows: list[int]
+) -> tuple[str, str]:
     given_ends, given_events = _given(ends, rows), _given(events, rows)
     if len(given_ends) <= 1 and len(given_events) <= 1:
         end_rows, event_rows = ([i for i in rows if cells[i]] for cells in (ends, events))

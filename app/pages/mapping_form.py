@@ -7,8 +7,8 @@ from starlette.datastructures import FormData
 
 from app.analysis.plan import Plan
 from app.analysis.records import name_key
-from app.intake.delivery import Column, Proposal
 from app.intake.mapping import COLUMN_FIELDS, Mapping, parse_mapping
+from app.intake.proposal import Column, Proposal
 from app.pages.names import KIND_NAMES
 
 _CHOICES = {

@@ -6,8 +6,8 @@ from starlette.datastructures import FormData
 
 from app.access.text import FieldError
 from app.analysis.plan import Plan
-from app.intake.delivery import Column, Proposal
 from app.intake.mapping import Kind, Mapping
+from app.intake.proposal import Column, Proposal
 from app.pages.mapping_form import FormField, form_of_proposal, mapping_of_form
 from app.trials.redcap.connections import Choices
 from app.trials.redcap.project import ACCESS_GROUP, Project, ProjectColumn

@@ -18,8 +18,9 @@ from app.access.trial import Trial
 from app.analysis.plan import Plan
 from app.analysis.records import name_key
 from app.errors import InvalidInputError
-from app.intake.delivery import Delivery, Proposal, propose, read_delivery
+from app.intake.delivery import Delivery, read_delivery
 from app.intake.mapping import Kind, Mapping, parse_mapping
+from app.intake.proposal import Proposal, propose
 from app.store import clock
 from app.store.closed_tables import ArmKey
 from app.store.tables import MappingVersion

@@ -13,8 +13,9 @@ from app.access.rights import Right, is_unblinded
 from app.access.text import FieldError
 from app.access.trial import Trial, lock_trial, refuse_if_locked, require
 from app.errors import ConflictError, InvalidInputError, LookoutError
-from app.intake.delivery import Proposal, propose, read_delivery
+from app.intake.delivery import read_delivery
 from app.intake.mapping import Mapping
+from app.intake.proposal import Proposal, propose
 from app.store.database import driver
 from app.trials.mappings import Reading, keep_mapping, kept_reading, layout_of, with_arms
 from app.trials.preview import Effect, store_with_effect

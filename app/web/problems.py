@@ -19,7 +19,7 @@ from app.analysis.amendment import AmendmentError
 from app.analysis.field_errors import reason_of
 from app.analysis.plan import PlanError
 from app.errors import ConflictError, InvalidInputError, LookoutError
-from app.intake.batch import BadRowsError
+from app.intake.problems import BadRowsError
 
 MEDIA_TYPE = "application/problem+json"
 

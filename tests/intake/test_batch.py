@@ -2,16 +2,16 @@ import csv
 import io
 import json
 from datetime import date
-from pathlib import Path
 
 import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from app.analysis.plan import parse_plan
-from app.intake import batch, table
-from app.intake.batch import BadRowsError, read_allocations, read_records
-from app.intake.problems import MAX_PROBLEMS
+from app.intake import limits
+from app.intake.delivery import read_delivery
+from app.intake.problems import MAX_PROBLEMS, BadRowsError
+from tests.builders import DEMO, read_records
 
 PLAN = parse_plan(
     {
@@ -36,6 +36,10 @@ def encoded(data):
     return (data if isinstance(data, str) else json.dumps(data)).encode()
 
 
+def read_allocations(body, plan):
+    return read_delivery(body, plan, kind="allocations").subjects
+
+
 def rows_of(data):
     r = read_records(encoded(data), PLAN)
     columns = [r.subject, r.endpoint, r.entry_date, r.end_date, r.event, r.arm, r.site]
@@ -54,7 +58,7 @@ def places(error):
 
 def test_the_cgd_file_has_its_published_counts():
     # Fleming and Harrington (1991): 14 first infections in 63 on interferon, 30 in 65 on placebo.
-    records = read_records((Path(batch.__file__).parents[1] / "demo" / "cgd.csv").read_bytes(), PLAN)
+    records = read_records((DEMO / "cgd.csv").read_bytes(), PLAN)
     events = {arm: records.event[records.arm == arm] for arm in ("Interferon", "Placebo")}
     assert [(column.sum(), len(column)) for column in events.values()] == [(14, 63), (30, 65)]
 
@@ -207,7 +211,7 @@ def test_a_subject_has_a_row_for_each_endpoint_but_one_arm():
 
 
 def test_a_body_over_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(table, "MAX_BODY_BYTES", len(CSV.encode()) - 1)
+    monkeypatch.setattr(limits, "MAX_BODY_BYTES", len(CSV.encode()) - 1)
     assert "several batches" in str(refusal_of(CSV))
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from app.intake import excel_format, table
-from app.intake.delivery import propose
+from app.intake import excel_format, limits
+from app.intake.proposal import propose
 from tests.intake.files import (
     ADTTE,
     PLAN,
@@ -142,7 +142,7 @@ def test_odm_that_is_not_a_whole_snapshot_is_refused(old, new, cause):
 @pytest.mark.parametrize(("limit", "cause"), [("MAX_ROWS", "rows"), ("MAX_COLUMNS", "columns")])
 def test_every_format_is_held_to_the_limits(monkeypatch, form, limit, cause):
     body = as_odm([(who, *FORM[0][1:]) for who in "abc"]) if form == "ODM" else WRITERS[form](ADTTE)
-    monkeypatch.setattr(table, limit, 2)
+    monkeypatch.setattr(limits, limit, 2)
     assert f"more than 2 {cause}" in refused(body)
 
 

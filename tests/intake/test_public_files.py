@@ -9,7 +9,7 @@ import pytest
 
 from app.analysis.look import analyze
 from app.analysis.plan import parse_plan
-from app.intake.delivery import propose
+from app.intake.proposal import propose
 from tests.intake.files import PLAN_FIELDS, as_csv, as_xlsx, outcomes, read, refused
 
 FILES = Path(__file__).parents[3] / "shared" / "files"

@@ -1,8 +1,8 @@
 import pytest
 
 from app.analysis.plan import parse_plan
-from app.intake.delivery import propose
 from app.intake.mapping import Mapping, MappingError, parse_mapping, read_mapping
+from app.intake.proposal import propose
 from app.stats.calendar_cut import completed_months
 from tests.intake.files import ADTTE, PLAN, PLAN_FIELDS, as_csv, asked, outcomes, read, refused
 

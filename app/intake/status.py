@@ -1,0 +1,55 @@
+"""A file's own codes for the status, into ours."""
+
+import re
+
+from app.analysis.records import name_key
+from app.intake.problems import quoted, some
+from app.intake.reading import MOST_CHOICES, Reading, convert
+from app.intake.table import Table
+from app.intake.values import YES_OR_NO, label_key
+
+_MAY_MEAN_NO_EVENT = re.compile(r"cens|cnsr|alive|surviv|free|^noevent")
+
+
+def read_status(reading: Reading, table: Table) -> None:
+    if "event" not in table.fields:
+        return
+    mapping, column = reading.mapping, reading.columns["event"]
+    values = tuple(sorted(set(table.fields["event"].distinct) - {""}))
+    codes = dict.fromkeys(map(label_key, mapping.event_codes), True)
+    codes |= dict.fromkeys(map(label_key, mapping.censored_codes), False)
+    has = f"The status {quoted(column)} has the values {some(values)}."
+    expected = "is in neither event_codes nor censored_codes"
+    if codes:
+        unknown = tuple(value for value in values if label_key(value) not in codes)
+        for field in ("event_codes", "censored_codes"):
+            if unknown and not getattr(mapping, field):
+                reading.ask(field, has, unknown[:MOST_CHOICES])
+    elif reading.is_adam and name_key(column) == "cnsr":
+        codes = {key: int(key) == 0 for key in map(label_key, values) if re.fullmatch(r"[0-9]{1,9}", key)}
+        expected = "must be 0 for an event, or a positive whole number for censoring"
+    else:
+        codes = YES_OR_NO
+        expected = "must be 1, true or yes for an event, or 0, false or no for none; or set event_codes"
+        if doubt := _doubt(column, set(map(label_key, values))):
+            reading.ask("event_codes", f"{has} {doubt}", values[:MOST_CHOICES])
+            reading.ask("censored_codes", "Which values mean no event?", values[:MOST_CHOICES])
+
+    def parse(value: str) -> str:
+        if (event := codes.get(label_key(value))) is None:
+            raise ValueError(f"{quoted(value)} {expected}")
+        return "1" if event else "0"
+
+    table.fields["event"] = convert(table, "event", parse)
+
+
+def _doubt(column: str, keys: set[str]) -> str | None:
+    if not keys:
+        return None
+    if _MAY_MEAN_NO_EVENT.search(name_key(column)):
+        return "By its name, 1 or yes may mean no event. Which values mean an event?"
+    meanings = {YES_OR_NO.get(key) for key in keys}
+    # Where 1 is censored and 2 an event, a file with no events yet has only ones.
+    if (None in meanings and False not in meanings) or (keys == {"1"} and name_key(column) != "event"):
+        return "Which mean an event?"
+    return None
