@@ -12,8 +12,8 @@ from pypdf import PdfReader
 
 from app.analysis.plan import parse_plan
 from app.reports.safety_sections import term_key
-from app.trials.open_reports import freeze_open
-from app.trials.trials import replace_plan
+from app.trials.open_reports import make_snapshot
+from app.trials.plans import replace_plan
 from tests.support.calls import CALLS, is_api, stage
 from tests.support.cast import PLAN, SLUG
 from tests.support.jobs import run_jobs
@@ -76,7 +76,7 @@ def fill_every_field(world):
     world.api("statistician", "POST", f"{TRIAL}/looks/1/release").raise_for_status()
     recommend(world, letter=marked("letter"), minutes=marked("minutes"), name=marked("name"))
     with world.acting("blinded") as (session, _, trial):
-        freeze_open(session, trial, date(1989, 7, 15))
+        make_snapshot(session, trial, date(1989, 7, 15))
     upload(world, as_csv(records), name=marked("waiting.csv"))
     amendment = {"plan": plan | {"accrual_target": 200}, "reason": marked("amendment")}
     world.api("statistician", "POST", f"{TRIAL}/plans", json=amendment).raise_for_status()

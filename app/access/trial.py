@@ -72,12 +72,17 @@ def require(actor: Actor, trial: Trial, right: Right) -> None:
 def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Trial:
     """Require a right and wait for the trial's other writers. Gives the trial as they left it."""
     require(actor, trial, right)
-    session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
+    wait_for_writers(session, trial.id)
     trial = find_trial(session, actor, trial.slug)
     require(actor, trial, right)
     if right not in WRITES_WHILE_LOCKED:
         refuse_if_locked(trial)
     return trial
+
+
+def wait_for_writers(session: Session, trial_id: int) -> None:
+    """Take the lock that each writer takes, so that what is read holds all of a batch or none of it."""
+    session.execute(select(TrialRow.id).where(TrialRow.id == trial_id).with_for_update(key_share=True))
 
 
 def refuse_if_locked(trial: Trial) -> None:

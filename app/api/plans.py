@@ -10,7 +10,7 @@ from app.analysis.plan import parse_plan
 from app.api.bodies import RequestBody
 from app.api.trials import PlanFields
 from app.trials.plan_history import PlanRevision, read_plan_history
-from app.trials.trials import replace_plan
+from app.trials.plans import replace_plan
 from app.web.bearer import Caller, caller_may
 from app.web.transaction import Transaction
 

@@ -11,10 +11,11 @@ from app.errors import InvalidInputError
 from app.pages.attempt import Attempt
 from app.pages.forms import Text
 from app.pages.render import page
-from app.trials.allocations import correct_allocation, data_summary
+from app.trials.allocations import correct_allocation
 from app.trials.covariates import list_covariates
-from app.trials.originals import latest_files, latest_retractions, original_file
-from app.trials.retractions import retract
+from app.trials.data_summary import data_summary
+from app.trials.originals import latest_files, original_file
+from app.trials.retractions import latest_retractions, retract
 from app.trials.uploads import pending_name
 from app.web.cookies import Visitor, visitor_may
 from app.web.downloads import original_download

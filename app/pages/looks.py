@@ -11,9 +11,9 @@ from app.pages.attempt import Attempt
 from app.pages.forms import Text, typed_date
 from app.pages.render import page, redirect
 from app.store import clock
-from app.trials.allocations import data_summary
 from app.trials.checks import checks_now
 from app.trials.closed_view import closed_view
+from app.trials.data_summary import data_summary
 from app.trials.exports import export_look
 from app.trials.looks import request_look
 from app.trials.overruns import request_overrun

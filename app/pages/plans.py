@@ -18,7 +18,8 @@ from app.reports.plan_preview import plan_preview
 from app.trials.open_view import open_looks
 from app.trials.plan_history import read_plan_history
 from app.trials.plan_sections import plan_changes
-from app.trials.trials import create_trial, replace_plan, require_creator
+from app.trials.plans import replace_plan
+from app.trials.trials import create_trial, require_creator
 from app.trials.uploads import pending_name
 from app.web.cookies import Visitor, visitor_may
 from app.web.problems import Problem, problem_of

@@ -11,7 +11,6 @@ from app.pages.forms import RawForm, Text
 from app.pages.redcap_form import INTERVALS, choices_of_form, form_of_choices
 from app.pages.render import page, redirect
 from app.store import clock
-from app.trials.deliveries import rows_of
 from app.trials.redcap import connections
 from app.trials.redcap.connections import Choices, Sample
 from app.web.cookies import Visitor, visitor_may
@@ -141,7 +140,7 @@ def _page(
         is_due=found.due_at is not None and found.due_at <= clock.now(),
         form=form_of_choices(choices or found.choices, found.project, found.kind, trial.plan),
         sample=sample,
-        sampled=rows_of(sample.delivery) if sample else None,
+        sampled=sample.delivery.rows if sample else None,
         intervals=INTERVALS,
         trigger=f"{base_url(request)}/api/v1/redcap-triggers/{found.trigger_key}",
         done=done,

@@ -95,6 +95,11 @@ def connect(owner_url: URL | str) -> Iterator[Database]:
         engine.dispose()
 
 
+def log_in_again(login_url: URL, roles: Roles) -> Database:
+    """For a child process, whose parent has migrated and granted already."""
+    return Database(_engine(login_url, pool_size=1, pool_pre_ping=True), roles)
+
+
 @contextmanager
 def as_owner(owner_url: URL | str, failure: str) -> Iterator[Connection]:
     """One transaction. An error from Postgres is told after the words `failure`."""

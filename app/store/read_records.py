@@ -3,8 +3,8 @@
 Tables are joined here: straight after a large batch, Postgres has no statistics to plan a join with.
 """
 
-from dataclasses import dataclass, replace
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -37,28 +37,6 @@ SELECT received_at FROM batch,
     LATERAL (SELECT FROM record_version WHERE batch_id = batch.id AND endpoint = %s LIMIT 1) AS first_row
 WHERE trial_id = %s ORDER BY id LIMIT 1
 """
-_CONFLICTS = """
-SELECT conflict.subject, held.arm, conflict.arm,
-    coalesce(feed.name, account.email, batch.sender), batch.received_at
-FROM closed.allocation_conflict AS conflict
-JOIN LATERAL (
-    SELECT version, arm FROM closed.allocation_version
-    WHERE trial_id = conflict.trial_id AND subject = conflict.subject ORDER BY version DESC LIMIT 1
-) AS held ON held.version = conflict.version
-JOIN batch ON batch.id = conflict.batch_id
-LEFT JOIN feed ON batch.sender = 'feed:' || feed.id
-LEFT JOIN account ON batch.sender = 'account:' || account.id
-WHERE conflict.trial_id = %s ORDER BY conflict.subject, conflict.arm
-"""
-
-
-@dataclass(frozen=True)
-class Conflict:
-    subject: str
-    arm_held: str
-    arm_sent: str
-    sent_by: str
-    sent_at: datetime
 
 
 def open_records(session: Session, trial_id: int) -> Records:
@@ -113,10 +91,6 @@ def first_delivery(session: Session, trial_id: int, endpoint: str) -> date:
     """The day that the first record of an endpoint arrived. There must be one."""
     [(received_at,)] = _fetch(session, _FIRST_DELIVERY, endpoint, trial_id)
     return clock.day_of(received_at)
-
-
-def open_conflicts(session: Session, trial_id: int) -> list[Conflict]:
-    return [Conflict(*row) for row in _fetch(session, _CONFLICTS, trial_id)]
 
 
 def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subjects: Texts) -> Flags:

@@ -44,7 +44,7 @@ class Account(Table):
     admin: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime]
     disabled: Mapped[bool] = mapped_column(default=False)
-    # Sealed: see app.store.sealing.
+    # Sealed: see app.store.stored_secrets.
     totp_secret: Mapped[bytes | None]
     # The time step of the last code used. No code of that step or an earlier one works again.
     totp_step: Mapped[int] = mapped_column(default=0)
@@ -155,6 +155,13 @@ class Batch(Table):
     row_count: Mapped[int | None]
     # The closed key that turns this batch's arm codes into arms.
     arm_key_id: Mapped[int | None]
+
+
+# For a query that reads `batch`.
+WITH_SENDER = """
+LEFT JOIN feed ON batch.sender = 'feed:' || feed.id
+LEFT JOIN account ON batch.sender = 'account:' || account.id
+"""
 
 
 class RecordVersion(Table):

@@ -19,8 +19,9 @@ from app.analysis.records import Dates, Records, Texts, looked_up, name_key, row
 from app.reports.numbers import counted, day
 from app.store import clock
 from app.store.frozen import Patients
+from app.store.read_conflicts import open_conflicts
 from app.store.read_patients import current_patients
-from app.store.read_records import current_records, open_conflicts
+from app.store.read_records import current_records
 from app.trials.covariates import closest_tracking
 from app.trials.look_history import look_history, records_loader
 
@@ -164,9 +165,8 @@ def _disagreements(plan: Plan, monitored: Records, patients: Patients) -> Found:
         held = monitored.column(name)
         for other, values in listed.items():
             if held is not None and name_key(other) == name_key(name):
-                theirs = dict(zip(subjects.subject.tolist(), values.tolist(), strict=True))
-                pairs = zip(monitored.subject.tolist(), held.tolist(), strict=True)
-                differing = [one for one, value in pairs if (theirs.get(one) or value) != value]
+                theirs = looked_up(values, rows_in(monitored.subject, subjects.subject))
+                differing = monitored.subject[(theirs != "") & (theirs != held)]
                 yield f"The file of subjects has another {name}; the record's is used", differing
 
 
@@ -195,6 +195,7 @@ def _changes(plan: Plan, before: Records, now: Records, cutoff: date) -> Found:
 
 
 def _by_subject(subjects: Texts, dates: Dates) -> dict[str, int]:
+    """Unlike `rows_in`, this allows a subject several rows. The last date given stands."""
     known = ~np.isnat(dates)
     return dict(zip(subjects[known].tolist(), dates[known].astype(np.int64).tolist(), strict=True))
 

@@ -12,7 +12,7 @@ from app.access.rights import Right, is_unblinded
 from app.access.trial import Trial, lock_trial
 from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.records import Records, Texts, blanks, taken
-from app.intake.delivery import Delivery
+from app.intake.delivery import Delivery, Rows
 from app.stats.arrays import Flags, Integers
 from app.store.read_records import covariates_changed_by
 from app.store.tables import Batch
@@ -53,18 +53,13 @@ class Written:
     counts: RecordCounts
 
 
-def store_delivery(session: Session, actor: Actor, trial: Trial, delivery: Delivery) -> RecordCounts:
-    """Store it whole or not at all."""
-    return write_delivery(session, actor, trial, delivery).counts
-
-
-def write_delivery(
+def store_delivery(
     session: Session, actor: Actor, trial: Trial, delivery: Delivery, arm_key_id: int | None = None
 ) -> Written:
-    """With a key, the delivery's arms are codes, and the database turns them into arms."""
+    """Whole or not at all. With a key, the delivery's arms are codes, which the database turns into arms."""
     right = Right.SEND_ALLOCATIONS if delivery.kind == "allocations" else Right.SEND_RECORDS
     trial = lock_trial(session, actor, trial, right)
-    rows = rows_of(delivery)
+    rows = delivery.rows
     # In the order of the tables' keys, rows are far quicker to write and to read back.
     subjects = rows.subject.tolist()
     order = np.array(sorted(range(len(rows)), key=subjects.__getitem__), dtype=np.int64)
@@ -82,16 +77,7 @@ def write_delivery(
     return Written(batch.id, created, updated, counts)
 
 
-def rows_of(delivery: Delivery) -> Records | Subjects | AdverseEvents:
-    [rows] = [
-        one for one in (delivery.records, delivery.subjects, delivery.adverse_events) if one is not None
-    ]
-    return rows
-
-
-def _write_rows(
-    session: Session, trial: Trial, batch: Batch, rows: Records | Subjects | AdverseEvents
-) -> Changes:
+def _write_rows(session: Session, trial: Trial, batch: Batch, rows: Rows) -> Changes:
     if isinstance(rows, AdverseEvents):
         write_treatments(session, batch, rows.subject, rows.event_id, rows.arm_received)
         return write_adverse_events(session, batch, rows)

@@ -20,7 +20,6 @@ def set_locked(session: Session, actor: Actor, trial: Trial, reason: str, *, loc
     reason = checked_reason(reason)
     if locked == (trial.locked_at is not None):
         raise ConflictError(f"The trial is {'already' if locked else 'not'} locked.")
-    if draft := look_history(session, trial.id).draft:
-        raise ConflictError(f"Look {draft.number} is still a draft. Release or discard it first.")
+    look_history(session, trial.id).refuse_if_drafting()
     session.execute(update(TrialRow).filter_by(id=trial.id).values(locked_at=clock.now() if locked else None))
     audit(session, actor, Action.TRIAL_LOCKED if locked else Action.TRIAL_UNLOCKED, trial.id, reason=reason)

@@ -11,6 +11,7 @@ from app.analysis.look import PastLook
 from app.analysis.plan import Plan, parse_plan
 from app.analysis.records import Records
 from app.analysis.result import LookResult
+from app.errors import ConflictError
 from app.store.closed_tables import Look, LookDecision, Overrun
 from app.store.frozen import Patients, thaw, thaw_patients
 from app.store.tables import PlanVersion
@@ -30,6 +31,10 @@ class LookHistory:
     released: list[tuple[Look, LookDecision]]
     discarded: list[tuple[Look, LookDecision]]
     draft: Look | None
+
+    def refuse_if_drafting(self) -> None:
+        if self.draft:
+            raise ConflictError(f"Look {self.draft.number} is still a draft. Release or discard it first.")
 
 
 def look_history(session: Session, trial_id: int) -> LookHistory:

@@ -17,11 +17,13 @@ from app.analysis.look import compute_look
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.errors import ConflictError
+from app.reports.numbers import counted
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import freeze, freeze_open_data, freeze_patients
+from app.store.read_conflicts import open_conflicts
 from app.store.read_patients import unblinded_patients
-from app.store.read_records import first_delivery, open_conflicts, unblinded_records
+from app.store.read_records import first_delivery, unblinded_records
 from app.store.tables import ReleasedLook
 from app.trials.checks import run_checks
 from app.trials.look_history import look_history, past_looks, shown_result
@@ -36,8 +38,7 @@ def request_look(
     """Freeze the trial's records and compute a draft."""
     trial = lock_trial(session, actor, trial, Right.REQUEST_LOOK)
     history = look_history(session, trial.id)
-    if history.draft:
-        raise ConflictError(f"Look {history.draft.number} is still a draft. Release or discard it first.")
+    history.refuse_if_drafting()
     earlier = past_looks(session, history)
     if earlier and earlier[-1].result.final:
         raise ConflictError(
@@ -165,5 +166,5 @@ def data_warnings(session: Session, trial: Trial) -> list[str]:
     disputed = len({conflict.subject for conflict in open_conflicts(session, trial.id)})
     if not disputed:
         return []
-    subjects = "1 subject" if disputed == 1 else f"{disputed:,} subjects"
+    subjects = counted(disputed, "subject")
     return [f"Conflicting allocations were received for {subjects}. This look uses the arm already held."]

@@ -31,8 +31,8 @@ _OWN_COLUMNS = ("subject", "entry_date", "end_date", "event")
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A mapping. With a key, its `arm_codes` lead to placeholders."""
+class KeyedMapping:
+    """With a key, the mapping's `arm_codes` lead to placeholders."""
 
     mapping: Mapping
     arm_key_id: int | None = None
@@ -50,7 +50,7 @@ def read_as_kept(
     """Read a body through the kept mapping that fits it, if one does. Gives the key to its arms too."""
     # Choosing a mapping means opening the file once more.
     is_needed = not all(_changes_nothing(parse_mapping(one.mapping)) for one in _versions(session, trial))
-    kept = kept_reading(session, trial, body, kind) if is_needed else None
+    kept = fitting_mapping(session, trial, body, kind) if is_needed else None
     if kept is None or _changes_nothing(kept.mapping):
         return read_delivery(body, trial.plan, kind=kind), None
     if _recodes_own_status(kept.mapping):
@@ -58,7 +58,9 @@ def read_as_kept(
     return read_delivery(body, kept.plan(trial.plan), kept.mapping, kind=kind), kept.arm_key_id
 
 
-def kept_reading(session: Session, trial: Trial, body: bytes, kind: Kind | None = None) -> Reading | None:
+def fitting_mapping(
+    session: Session, trial: Trial, body: bytes, kind: Kind | None = None
+) -> KeyedMapping | None:
     """The latest mapping made for the very same columns, or else the latest that finds all it names."""
     seen: dict[tuple[str | None, ...], Proposal | None] = {}
     nearest = None
@@ -71,17 +73,17 @@ def kept_reading(session: Session, trial: Trial, body: bytes, kind: Kind | None 
         if (file := seen[way]) is None or (fitted := _fitted(mapping, file)) is None:
             continue
         if version.layout == layout_of(file):
-            return Reading(fitted, version.arm_key_id)
+            return KeyedMapping(fitted, version.arm_key_id)
         # The few columns that a mapping of subjects names are in other kinds of file too.
         is_distinctive = mapping.kind in ("records", "adverse_events")
         if nearest is None and (is_distinctive or mapping.kind == (kind or file.kind)):
-            nearest = Reading(fitted, version.arm_key_id)
+            nearest = KeyedMapping(fitted, version.arm_key_id)
     return nearest
 
 
-def keep_mapping(session: Session, actor: Actor, trial: Trial, layout: str, reading: Reading) -> None:
+def keep_mapping(session: Session, actor: Actor, trial: Trial, layout: str, keyed: KeyedMapping) -> None:
     """The caller has checked the right and locked the trial."""
-    mapping, key_id = reading.mapping, reading.arm_key_id
+    mapping, key_id = keyed.mapping, keyed.arm_key_id
     if key_id is None and mapping.arm_codes:
         placeholders = {code: f"coded arm {place}" for place, code in enumerate(sorted(mapping.arm_codes), 1)}
         key = ArmKey(arms={placeholders[code]: arm for code, arm in mapping.arm_codes.items()})
@@ -101,13 +103,13 @@ def keep_mapping(session: Session, actor: Actor, trial: Trial, layout: str, read
     audit(session, actor, Action.MAPPING_KEPT, trial.id, mapping=version.id)
 
 
-def with_arms(session: Session, reading: Reading) -> Reading:
+def with_arms(session: Session, keyed: KeyedMapping) -> KeyedMapping:
     """Closed: the same mapping, with the arms in place of their placeholders."""
-    if reading.arm_key_id is None:
-        return reading
-    arms = session.get_one(ArmKey, reading.arm_key_id).arms
-    codes = {code: arms[placeholder] for code, placeholder in reading.mapping.arm_codes.items()}
-    return Reading(reading.mapping.model_copy(update={"arm_codes": codes}))
+    if keyed.arm_key_id is None:
+        return keyed
+    arms = session.get_one(ArmKey, keyed.arm_key_id).arms
+    codes = {code: arms[placeholder] for code, placeholder in keyed.mapping.arm_codes.items()}
+    return KeyedMapping(keyed.mapping.model_copy(update={"arm_codes": codes}))
 
 
 def layout_of(file: Proposal) -> str:
@@ -148,7 +150,7 @@ def _recodes_own_status(mapping: Mapping) -> bool:
     return is_own and bool(mapping.event_codes or mapping.censored_codes)
 
 
-def _read_either_way(body: bytes, plan: Plan, kept: Reading) -> Delivery:
+def _read_either_way(body: bytes, plan: Plan, kept: KeyedMapping) -> Delivery:
     """The columns are ours as well as the mapping's, so only the values can tell whose codes they are."""
     plan = kept.plan(plan)
     own_codes = kept.mapping.model_copy(update={"event_codes": [], "censored_codes": []})

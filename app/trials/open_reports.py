@@ -2,22 +2,20 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app import __version__
-from app.access.trial import Trial
+from app.access.trial import Trial, wait_for_writers
 from app.store import clock
 from app.store.closed_tables import Look
 from app.store.database import blinded
 from app.store.frozen import OpenData, freeze_open_data, thaw_open_data
 from app.store.open_report_tables import OpenReportRow
 from app.store.read_patients import open_covariate_names, open_data
-from app.store.tables import TrialRow
 
 
-def freeze_open(session: Session, trial: Trial, cutoff: date) -> int:
-    """Make a snapshot, and give its id. The caller checks the right, and audits."""
+def make_snapshot(session: Session, trial: Trial, cutoff: date) -> int:
+    """Gives its id. The caller checks the right, and audits."""
     frozen, digest = freeze_open_data(held_open_data(session, trial))
     row = OpenReportRow(
         trial_id=trial.id,
@@ -38,8 +36,7 @@ def held_open_data(session: Session, trial: Trial) -> OpenData:
     """As the blinded role reads them."""
     session.flush()  # What the caller has pending may need the caller's role.
     with blinded(session):
-        # The trial's writers take this lock, so a report holds all of a batch or none of it.
-        session.execute(select(TrialRow.id).where(TrialRow.id == trial.id).with_for_update(key_share=True))
+        wait_for_writers(session, trial.id)
         return open_data(session, trial.id)
 
 

@@ -1,4 +1,4 @@
-"""The uploaded files as they came, and the retractions. Closed."""
+"""The uploaded files as they came. Closed."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,22 +12,14 @@ from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.trial import Trial, require
 from app.store.database import driver
+from app.store.tables import WITH_SENDER
 
 SHOWN = 20
 
-_BY_WHOM = f"""
-JOIN batch ON batch.id = batch_id
-LEFT JOIN feed ON batch.sender = 'feed:' || feed.id
-LEFT JOIN account ON batch.sender = 'account:' || account.id
-WHERE batch.trial_id = :trial ORDER BY batch.id DESC LIMIT {SHOWN}
-"""
 _FILES = f"""
 SELECT batch_id, file.name, file.digest, kind, row_count, account.email, received_at
-FROM closed.original_file AS file {_BY_WHOM}
-"""
-_RETRACTIONS = f"""
-SELECT subject, endpoint, event_id, reason, coalesce(feed.name, account.email), received_at
-FROM closed.retraction {_BY_WHOM}
+FROM closed.original_file AS file JOIN batch ON batch.id = batch_id {WITH_SENDER}
+WHERE batch.trial_id = :trial ORDER BY batch.id DESC LIMIT {SHOWN}
 """
 _ONE_FILE = """
 SELECT name, digest, body FROM closed.original_file JOIN batch ON batch.id = batch_id
@@ -46,24 +38,9 @@ class ListedFile:
     sent_at: datetime
 
 
-@dataclass(frozen=True)
-class ListedRetraction:
-    subject: str
-    endpoint: str | None
-    event_id: str | None
-    reason: str
-    made_by: str
-    made_at: datetime
-
-
 def latest_files(session: Session, actor: Actor, trial: Trial) -> list[ListedFile]:
     require(actor, trial, Right.READ_FILES)
     return [ListedFile(*row) for row in session.execute(text(_FILES), {"trial": trial.id})]
-
-
-def latest_retractions(session: Session, actor: Actor, trial: Trial) -> list[ListedRetraction]:
-    require(actor, trial, Right.READ_FILES)
-    return [ListedRetraction(*row) for row in session.execute(text(_RETRACTIONS), {"trial": trial.id})]
 
 
 def original_file(session: Session, actor: Actor, trial: Trial, batch_id: int) -> tuple[str, bytes]:

@@ -13,10 +13,10 @@ from app.access.rights import is_unblinded
 from app.access.trial import Trial
 from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.records import Records
-from app.intake.delivery import Delivery
+from app.intake.delivery import Delivery, Rows
 from app.store.read_patients import open_adverse_events, open_subjects
 from app.store.read_records import current_arms, open_records
-from app.trials.deliveries import RecordCounts, rows_of, write_delivery
+from app.trials.deliveries import RecordCounts, store_delivery
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,11 @@ def store_with_effect(
     session: Session, actor: Actor, trial: Trial, delivery: Delivery, arm_key_id: int | None
 ) -> tuple[Effect, int]:
     """Gives the batch's id too. The caller has locked the trial."""
-    rows = rows_of(delivery)
+    rows = delivery.rows
     labels = _labels(rows, trial)
     vanishing, missing = ([], []) if delivery.kind == "allocations" else _losses(session, trial, rows, labels)
     arms = _arm_changes(session, trial, rows) if is_unblinded(trial.role) else None
-    written = write_delivery(session, actor, trial, delivery, arm_key_id)
+    written = store_delivery(session, actor, trial, delivery, arm_key_id)
     effect = Effect(
         kind=delivery.kind,
         counts=written.counts,
@@ -81,7 +81,7 @@ def store_with_effect(
     return effect, written.batch_id
 
 
-def _labels(rows: Records | Subjects | AdverseEvents, trial: Trial) -> list[str]:
+def _labels(rows: Rows, trial: Trial) -> list[str]:
     subjects: list[str] = rows.subject.tolist()
     if isinstance(rows, Subjects):
         return subjects
@@ -93,10 +93,8 @@ def _labels(rows: Records | Subjects | AdverseEvents, trial: Trial) -> list[str]
     ]
 
 
-def _losses(
-    session: Session, trial: Trial, sent: Records | Subjects | AdverseEvents, labels: list[str]
-) -> tuple[list[str], list[str]]:
-    held: Records | Subjects | AdverseEvents
+def _losses(session: Session, trial: Trial, sent: Rows, labels: list[str]) -> tuple[list[str], list[str]]:
+    held: Rows
     if isinstance(sent, Records):
         held = open_records(session, trial.id)
         endpoints = set(sent.endpoint.tolist())
@@ -118,9 +116,7 @@ def _losses(
     )
 
 
-def _arm_changes(
-    session: Session, trial: Trial, rows: Records | Subjects | AdverseEvents
-) -> ArmChanges | None:
+def _arm_changes(session: Session, trial: Trial, rows: Rows) -> ArmChanges | None:
     if isinstance(rows, AdverseEvents):
         return None
     sent = [pair for pair in zip(rows.subject.tolist(), rows.arm.tolist(), strict=True) if pair[1]]

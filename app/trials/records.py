@@ -8,7 +8,7 @@ from app.access.actors import Actor
 from app.access.rights import Right
 from app.access.trial import Trial, lock_trial
 from app.intake.mapping import Kind
-from app.trials.deliveries import RecordCounts, write_delivery
+from app.trials.deliveries import RecordCounts, store_delivery
 from app.trials.idempotency import Answer, once
 from app.trials.mappings import read_as_kept
 
@@ -27,6 +27,6 @@ def send_records(
 
     def store() -> Answer:
         delivery, arm_key_id = read_as_kept(session, trial, body, kind)
-        return asdict(write_delivery(session, actor, trial, delivery, arm_key_id).counts)
+        return asdict(store_delivery(session, actor, trial, delivery, arm_key_id).counts)
 
     return RecordCounts(**once(session, actor, trial, idempotency_key, kind or "records", body, store))

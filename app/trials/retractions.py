@@ -1,6 +1,9 @@
 """Withdrawing a record or an adverse event. Its versions stay, and sending it again restores it."""
 
-from sqlalchemy import func, insert, select
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import func, insert, select, text
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor
@@ -8,9 +11,26 @@ from app.access.audit import Action, audit
 from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.text import FieldError, checked_reason
-from app.access.trial import Trial, lock_trial
-from app.store.tables import AdverseEventVersion, RecordVersion, Table
+from app.access.trial import Trial, lock_trial, require
+from app.store.tables import WITH_SENDER, AdverseEventVersion, RecordVersion, Table
 from app.store.write_records import start_batch
+from app.trials.originals import SHOWN
+
+_RETRACTIONS = f"""
+SELECT subject, endpoint, event_id, reason, coalesce(feed.name, account.email), received_at
+FROM closed.retraction JOIN batch ON batch.id = batch_id {WITH_SENDER}
+WHERE batch.trial_id = :trial ORDER BY batch.id DESC LIMIT {SHOWN}
+"""
+
+
+@dataclass(frozen=True)
+class ListedRetraction:
+    subject: str
+    endpoint: str | None
+    event_id: str | None
+    reason: str
+    made_by: str
+    made_at: datetime
 
 
 def retract(
@@ -47,5 +67,11 @@ def retract(
     audit(session, actor, Action.RETRACTED, trial.id, batch=batch.id, reason=reason, **key)
 
 
-def _is_storable(text: str) -> bool:
-    return "\0" not in text and text.encode(errors="replace").decode() == text
+def latest_retractions(session: Session, actor: Actor, trial: Trial) -> list[ListedRetraction]:
+    """Closed."""
+    require(actor, trial, Right.READ_FILES)
+    return [ListedRetraction(*row) for row in session.execute(text(_RETRACTIONS), {"trial": trial.id})]
+
+
+def _is_storable(key: str) -> bool:
+    return "\0" not in key and key.encode(errors="replace").decode() == key

@@ -17,7 +17,7 @@ from app.intake.delivery import read_delivery
 from app.intake.mapping import Mapping
 from app.intake.proposal import Proposal, propose
 from app.store.database import driver
-from app.trials.mappings import Reading, keep_mapping, kept_reading, layout_of, with_arms
+from app.trials.mappings import KeyedMapping, fitting_mapping, keep_mapping, layout_of, with_arms
 from app.trials.preview import Effect, store_with_effect
 
 _LONGEST_NAME = 200
@@ -67,15 +67,15 @@ def preview_file(session: Session, actor: Actor, trial: Trial, mapping: Mapping 
     """Without a mapping, the trial's own is tried. Nothing changes."""
     require(actor, trial, Right.SEND_RECORDS)
     name, body = _pending(session, actor, trial)
-    reading = _reading(session, trial, body, mapping)
-    preview = Preview(name, len(body), _digest(body), mapping is None and reading.mapping != Mapping())
+    keyed = _mapping_for(session, trial, body, mapping)
+    preview = Preview(name, len(body), _digest(body), mapping is None and keyed.mapping != Mapping())
     audit(session, actor, Action.FILE_PREVIEWED, trial.id, digest=preview.digest)
     savepoint = session.begin_nested()
     try:
-        proposal = propose(body, reading.plan(trial.plan), reading.mapping)
+        proposal = propose(body, keyed.plan(trial.plan), keyed.mapping)
         preview = replace(preview, proposal=proposal)
         if not proposal.questions:
-            preview = replace(preview, effect=_store(session, actor, trial, body, reading, proposal)[0])
+            preview = replace(preview, effect=_store(session, actor, trial, body, keyed, proposal)[0])
     except (InvalidInputError, ForbiddenError) as error:
         preview = replace(preview, refusal=error)
     savepoint.rollback()
@@ -97,12 +97,12 @@ def store_file(
     _, body = _pending(session, actor, trial)
     if digest != _digest(body):
         raise ConflictError("You have uploaded another file since that preview. This is its preview.")
-    reading = _reading(session, trial, body, mapping)
-    proposal = propose(body, reading.plan(trial.plan), reading.mapping)
-    effect, batch_id = _store(session, actor, trial, body, reading, proposal)
+    keyed = _mapping_for(session, trial, body, mapping)
+    proposal = propose(body, keyed.plan(trial.plan), keyed.mapping)
+    effect, batch_id = _store(session, actor, trial, body, keyed, proposal)
     if fingerprint != effect.fingerprint:
         raise ConflictError("The trial's data have changed since that preview. Check this one, then store.")
-    used = _settled(reading, proposal)
+    used = _settled(keyed, proposal)
     driver(session.connection()).execute(
         "SELECT drop_box.keep_pending_file(%s, %s::json)",
         [batch_id, json.dumps(used.mapping.model_dump(mode="json", exclude_defaults=True))],
@@ -114,24 +114,24 @@ def store_file(
 
 
 def _store(
-    session: Session, actor: Actor, trial: Trial, body: bytes, reading: Reading, proposal: Proposal
+    session: Session, actor: Actor, trial: Trial, body: bytes, keyed: KeyedMapping, proposal: Proposal
 ) -> tuple[Effect, int]:
-    delivery = read_delivery(body, reading.plan(trial.plan), _settled(reading, proposal).mapping)
+    delivery = read_delivery(body, keyed.plan(trial.plan), _settled(keyed, proposal).mapping)
     trial = lock_trial(session, actor, trial, Right.SEND_RECORDS)
-    return store_with_effect(session, actor, trial, delivery, reading.arm_key_id)
+    return store_with_effect(session, actor, trial, delivery, keyed.arm_key_id)
 
 
-def _settled(reading: Reading, proposal: Proposal) -> Reading:
+def _settled(keyed: KeyedMapping, proposal: Proposal) -> KeyedMapping:
     """The mapping with all that was worked out from the file. Arm codes are only ever declared."""
-    declared = {"kind": proposal.kind, "arm_codes": reading.mapping.arm_codes}
-    return replace(reading, mapping=proposal.mapping.model_copy(update=declared))
+    declared = {"kind": proposal.kind, "arm_codes": keyed.mapping.arm_codes}
+    return replace(keyed, mapping=proposal.mapping.model_copy(update=declared))
 
 
-def _reading(session: Session, trial: Trial, body: bytes, mapping: Mapping | None) -> Reading:
+def _mapping_for(session: Session, trial: Trial, body: bytes, mapping: Mapping | None) -> KeyedMapping:
     """A blinded sender can neither see nor say what arm codes stand for: the trial's own key applies."""
     if is_unblinded(trial.role) and mapping is not None:
-        return Reading(mapping)
-    kept = kept_reading(session, trial, body) or Reading(Mapping())
+        return KeyedMapping(mapping)
+    kept = fitting_mapping(session, trial, body) or KeyedMapping(Mapping())
     if is_unblinded(trial.role):
         return with_arms(session, kept)
     if mapping is None:

@@ -6,8 +6,8 @@ import pytest
 
 from app.analysis.plan import parse_plan
 from app.store import clock
-from app.trials.open_reports import freeze_open
-from app.trials.trials import replace_plan
+from app.trials.open_reports import make_snapshot
+from app.trials.plans import replace_plan
 from tests.support.calls import CALLS, make_call
 from tests.support.cast import PLAN
 from tests.support.uploads import upload, words
@@ -23,7 +23,7 @@ def replan(world, **fields):
 
 def snapshot(world, cutoff):
     with world.acting("blinded") as (session, _, trial):
-        return f"{PAGES}/reports/{freeze_open(session, trial, date.fromisoformat(cutoff))}"
+        return f"{PAGES}/reports/{make_snapshot(session, trial, date.fromisoformat(cutoff))}"
 
 
 def read(world, path):

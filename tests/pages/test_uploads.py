@@ -7,7 +7,7 @@ import pytest
 from app.analysis.plan import parse_plan
 from app.store.read_records import current_records
 from app.trials.closed_view import closed_look
-from app.trials.trials import replace_plan
+from app.trials.plans import replace_plan
 from tests.support.cast import PLAN
 from tests.support.uploads import CODED, UPLOAD, hidden_fields, store_form, upload, words
 from tests.support.world import CGD, TRIAL, as_csv, cgd_rows, record

@@ -13,7 +13,7 @@ import pytest
 from app.analysis.plan import parse_plan
 from app.trials.exports import export_look
 from app.trials.looks import request_look
-from app.trials.trials import replace_plan
+from app.trials.plans import replace_plan
 from tests.builders import case
 from tests.support.cast import PLAN
 from tests.support.world import CGD, as_csv, cgd_rows

@@ -13,9 +13,9 @@ from app.pages.scenario_form import form_of_scenario
 from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario
 from app.reports.safety_sections import term_key
-from app.trials.open_reports import freeze_open
+from app.trials.open_reports import make_snapshot
+from app.trials.plans import replace_plan
 from app.trials.simulations import cancel_simulation, start_simulation
-from app.trials.trials import replace_plan
 from tests.support.cast import PASSWORD, PLAN, SLUG, app_code, email_of
 from tests.support.meetings import WORDING, recommend, signing_form
 from tests.support.redcap import TOKEN, TRIGGER_KEY, pretend_connected
@@ -283,7 +283,7 @@ def stage(world, arms=None, plan=PLAN):
     world.send([{"subject": "001", "arm": "Placebo"}], to="allocations")
     batch_id = stage_patients(world, closed)
     with world.acting("blinded") as (session, _, trial):
-        report_id = freeze_open(session, trial, date.fromisoformat(SECOND_CUTOFF))
+        report_id = make_snapshot(session, trial, date.fromisoformat(SECOND_CUTOFF))
     first = world.release(FIRST_CUTOFF)
     recommend(world, minutes=f"z was {first['z']}.")
     world.draft(SECOND_CUTOFF)

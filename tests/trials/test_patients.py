@@ -7,7 +7,7 @@ from app.store.read_patients import current_patients, open_adverse_events, open_
 from app.store.read_records import current_records
 from app.trials.closed_view import closed_look
 from app.trials.feeds import list_feeds
-from app.trials.trials import replace_plan
+from app.trials.plans import replace_plan
 from tests.support.cast import PLAN
 from tests.support.world import CGD, TRIAL, as_csv, cgd_rows, record
 

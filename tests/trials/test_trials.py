@@ -7,7 +7,7 @@ from app.analysis.plan import parse_plan
 from app.errors import ConflictError
 from app.trials.closed_view import closed_view
 from app.trials.feeds import list_feeds
-from app.trials.trials import replace_plan
+from app.trials.plans import replace_plan
 from tests.support.cast import PLAN
 from tests.support.world import CGD, TRIAL, record
 

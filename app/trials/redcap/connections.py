@@ -21,7 +21,7 @@ from app.intake.mapping import COLUMN_FIELDS, Kind, Mapping, parse_mapping
 from app.jobs.tasks import Context
 from app.store import clock
 from app.store.redcap_tables import RedcapConnection, RedcapSetup
-from app.store.sealing import seal
+from app.store.stored_secrets import seal
 from app.store.tables import FeedRow
 from app.trials.feeds import ListedFeed, create_feed, list_feeds
 from app.trials.redcap.client import Patience, RedcapError, open_client

@@ -18,7 +18,7 @@ from app.jobs.queue import defer
 from app.jobs.tasks import Context, task
 from app.store import clock
 from app.store.redcap_tables import RedcapConnection
-from app.store.sealing import unseal
+from app.store.stored_secrets import unseal
 from app.store.tables import FeedRow, TrialRow
 from app.trials.deliveries import RecordCounts, store_delivery
 from app.trials.feeds import note_failure
@@ -142,7 +142,7 @@ def _store(
     counts, notes = RecordCounts(0, 0, 0), []
     if rows:
         delivery = read_export(rows, project, trial.plan, mapping)
-        counts, notes = store_delivery(session, feed, trial, delivery), delivery.notes
+        counts, notes = store_delivery(session, feed, trial, delivery).counts, delivery.notes
     # Locked only now, so that the trigger does not wait for the writing.
     if connection := session.get(RedcapConnection, feed.id, with_for_update=True, populate_existing=True):
         now, records = clock.now(), len({row[project.id_field] for row in rows})

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from app.access.actors import Operator, Person
 from app.access.audit import Action, audit
 from app.access.rights import Role
-from app.access.trial import Trial, find_trial, held_by, observe_trial
+from app.access.trial import Trial, find_trial, held_by, observe_trial, wait_for_writers
 from app.errors import LookoutError
 from app.jobs.queue import defer
 from app.jobs.tasks import Context, task
@@ -24,7 +24,7 @@ from app.store.tables import Account, Membership, TrialRow
 from app.trials.look_history import look_history
 from app.trials.looks import request_look
 from app.trials.notices import announce_firing
-from app.trials.open_reports import freeze_open
+from app.trials.open_reports import make_snapshot
 from app.trials.schedules.rule import Rule
 from app.trials.schedules.schedules import next_turn
 
@@ -83,8 +83,7 @@ def _fire_trial(context: Context, trial_id: int) -> int:
 
 def _fire_next(context: Context, trial_id: int, attempt: _Try) -> bool:
     with context.database.transaction() as session:
-        # The writers' lock: the count and the frozen data hold all of a batch or none of it.
-        session.execute(select(TrialRow.id).filter_by(id=trial_id).with_for_update(key_share=True))
+        wait_for_writers(session, trial_id)
         due = _first_due(session, trial_id)
         if due is None:
             return False
@@ -93,7 +92,7 @@ def _fire_next(context: Context, trial_id: int, attempt: _Try) -> bool:
         )
         if Rule.model_validate(due.schedule.rule).makes == "snapshot":
             firing.report_id, firing.failure = attempt(
-                session, lambda: freeze_open(session, due.trial, due.cutoff)
+                session, lambda: make_snapshot(session, due.trial, due.cutoff)
             )
             session.add(firing)
         else:
