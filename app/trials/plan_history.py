@@ -61,7 +61,10 @@ class PlanRevision(BaseModel):
 def read_plan_history(session: Session, actor: Actor, trial: Trial) -> list[PlanRevision]:
     require(actor, trial, Right.READ_CLOSED)
     audit(session, actor, Action.PLAN_HISTORY_READ, trial.id)
-    return plan_history(session, trial.id)
+    history = plan_history(session, trial.id)
+    if any(revision.looks_released for revision in history):
+        audit(session, actor, Action.CLOSED_REASONS_READ, trial.id)
+    return history
 
 
 def plan_history(session: Session, trial_id: int) -> list[PlanRevision]:

@@ -75,6 +75,16 @@ def test_reading_why_a_draft_was_discarded_counts_as_seeing_closed_data(world):
     assert seen == ["member@example.org", "chair@example.org"]
 
 
+def test_so_does_reading_why_the_plan_was_amended(world):
+    world.send(CGD)
+    world.release(FIRST_CUTOFF)
+    world.api("chair", "GET", f"{TRIAL}/plans").raise_for_status()
+    world.api("statistician", "POST", f"{TRIAL}/plans", json=AMENDMENT).raise_for_status()
+    assert AMENDMENT["reason"] in world.api("member", "GET", f"{TRIAL}/plans").text
+    seen = {row["who"] for row in trail(world, "statistician") if row["action"] == "closed_reasons_read"}
+    assert "member@example.org" in seen and "chair@example.org" not in seen
+
+
 def test_a_subjects_history_has_senders_and_replaced_values_and_arms_only_for_the_statistician(world):
     feed = world.api("statistician", "POST", f"{TRIAL}/feeds", json={"name": "=1+1"}).json()
     world.send([record(arm="Placebo", covariates={"dose": "none at all"})], who=feed["token"])
