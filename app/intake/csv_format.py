@@ -66,9 +66,10 @@ def _without_bare_na(text: str, separator: str) -> str:
 
 def _lines(text: str, separator: str) -> Iterator[Line]:
     """Each row that is not blank, with the line that it starts on."""
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    # StringIO would hold four bytes for each character.
+    encoded = io.BytesIO(text.encode(errors="surrogatepass"))
+    file = io.TextIOWrapper(encoded, "utf-8", "surrogatepass", newline="")
+    reader = csv.reader(file, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
         for row in reader:

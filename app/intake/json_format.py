@@ -45,7 +45,7 @@ def read_objects(items: Sequence[Any], kind: Kind | None, *, mapped: bool) -> Sh
         known = {*own, "covariates"} if kind in ("records", "subjects") else set(own)
     check_size(len(items), len(fields))
     problems = Problems("row")
-    rows = _sound_rows(items, known, problems)
+    rows = [row for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)]
     objects = [items[row - 1] for row in rows]
     nested = [item.get("covariates") or {} for item in objects]
     covariates = _covariate_names(rows, nested, known - {"covariates"}, problems)
@@ -136,10 +136,6 @@ def _constant(name: str) -> None:
 _DECODER = json.JSONDecoder(
     object_pairs_hook=_object, parse_int=str, parse_float=_number, parse_constant=_constant
 )
-
-
-def _sound_rows(items: Sequence[Any], known: set[str], problems: Problems) -> list[int]:
-    return [row for row, item in enumerate(items, 1) if _has_known_fields(item, row, known, problems)]
 
 
 def _has_known_fields(item: Any, row: int, known: set[str], problems: Problems) -> bool:
