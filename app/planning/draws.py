@@ -53,8 +53,7 @@ def draw_trials(plan: Plan, scenario: Scenario, count: int, random: np.random.Ge
     population, shape = scenario.population, (count, scenario.patients)
     entry, end, event = np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_)
     for rows in blocks(*shape):
-        share = random.random(entry[rows].shape)
-        entry[rows] = _days(np.interp(share, population.accrual_shares, population.accrual_times))
+        entry[rows] = _days(population.time_of_entry(random.random(entry[rows].shape)))
     exposure = random.standard_exponential(shape)
     treated = slice(scenario.treated_patients)
     for arm, columns in ((population.control, slice(treated.stop, None)), (population.treated, treated)):
@@ -75,9 +74,11 @@ def _cutoffs(scenario: Scenario, end: Integers, event: Flags) -> tuple[Integers,
     else:
         # A look that waits for more events than ever come is held at the last of them.
         events, wanted = np.count_nonzero(event, axis=1, keepdims=True), np.array(scenario.look_events)
-        days = np.maximum(end, ~event * np.int32(2 * _LAST_DAY))
-        days.sort(axis=1)
-        cutoffs = np.take_along_axis(days, np.minimum(wanted, events) - 1, axis=1)
+        ranks = np.minimum(wanted, events) - 1
+        cutoffs = np.empty_like(ranks)
+        for rows in blocks(*end.shape):
+            days = np.sort(np.maximum(end[rows], ~event[rows] * np.int32(2 * _LAST_DAY)), axis=1)
+            cutoffs[rows] = np.take_along_axis(days, ranks[rows], axis=1)
         fell_short = events[:, 0] < wanted[-1]
     # Each cut-off is after the one before.
     order = np.arange(cutoffs.shape[1])

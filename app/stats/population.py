@@ -82,6 +82,12 @@ class Population:
     def entered(self, time: Floats | float) -> Floats:
         return np.asarray(np.interp(time, self.accrual_times, self.accrual_shares, left=0))
 
+    def time_of_entry(self, share: Floats) -> Floats:
+        """The inverse of `entered`. Even accrual needs no search."""
+        if len(self.accrual_times) == 2:
+            return share * self.accrual_times[-1]
+        return np.asarray(np.interp(share, self.accrual_shares, self.accrual_times))
+
     def at_risk(self, arm: Arm, calendar: float, time: Floats) -> Floats:
         """n m(t, u) of (3.10)."""
         followed: Floats = np.exp(-arm.hazard.cumulative(time) - arm.dropout * time)
