@@ -111,7 +111,7 @@ def test_schedules_leave_the_same_open_rows_jobs_pages_and_mail(worlds):
             world.api("statistician", "POST", f"{TRIAL}/looks/3/discard", json={"reason": "Too early"})
             world.schedule(makes="draft", dates=["1989-08-01"])
             world.schedule(makes="snapshot", dates=["1989-08-02"])
-            assert fire_due(world.app.state.context) == 2
+            assert fire_due(world.app.state.site.context) == 2
             rows, jobs = world.dump("public"), waiting_jobs(world)
             run_jobs(world)
             assert len(inbox) >= 7

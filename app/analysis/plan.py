@@ -33,6 +33,10 @@ class Arms(PlanPart):
             raise refuse("ignore", "must not hold the treatment or the control arm")
         return self
 
+    @property
+    def names(self) -> list[str]:
+        return [self.treatment, self.control, *self.ignore]
+
 
 class Plan(PlanPart):
     arms: Arms

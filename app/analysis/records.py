@@ -25,6 +25,11 @@ def blanks(count: int) -> Texts:
     return np.zeros(count, dtype=np.dtypes.StringDType())
 
 
+def filled(own: Texts, otherwise: Texts) -> Texts:
+    merged: Texts = np.where(own == "", otherwise, own)
+    return merged
+
+
 def paired(first: Texts, second: Texts) -> Texts:
     """One key from two. No text holds a control character."""
     keys: Texts = first + "\n" + second
@@ -98,7 +103,7 @@ class Records:
         found = self.covariates.get(name)
         for other, values in sorted(self.covariates.items()):
             if other != name and name_key(other) == name_key(name):
-                found = values if found is None else np.where(found == "", values, found)
+                found = values if found is None else filled(found, values)
         return found
 
     def select(self, rows: Flags) -> "Records":

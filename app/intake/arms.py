@@ -2,7 +2,6 @@
 
 import re
 
-from app.analysis.plan import Plan
 from app.intake.mapping import MappingError
 from app.intake.problems import quoted, some
 from app.intake.reading import MOST_CHOICES, Reading
@@ -13,14 +12,9 @@ _NOT_RANDOMISED = re.compile(r"screen(ing)? ?fail(ure|ed)?|scrnfail|not ?ass(i)?
 _NOT_TREATED = re.compile(r"not treated|nottrt|untreated")
 
 
-def arm_names(plan: Plan) -> list[str]:
-    """The ignored ones too."""
-    return [plan.arms.treatment, plan.arms.control, *plan.arms.ignore]
-
-
 def read_arms(reading: Reading, table: Table) -> Table:
     """Leaves out those who were screened and never randomised."""
-    names = arm_names(reading.plan)
+    names = reading.plan.arms.names
     known = set(map(label_key, names))
     codes = {label_key(code): arm for code, arm in reading.mapping.arm_codes.items()}
     if strange := [arm for arm in codes.values() if label_key(arm) not in known]:

@@ -7,7 +7,6 @@ import numpy as np
 from app.analysis.patients import AdverseEvents, Subjects
 from app.analysis.plan import Plan
 from app.analysis.records import Dates, Records, Texts, name_key
-from app.intake.arms import arm_names
 from app.intake.cells import Cells, texts_at
 from app.intake.problems import quoted
 from app.intake.table import Table
@@ -156,11 +155,11 @@ def _dates(table: Table, name: str, *, required: bool = True) -> Dates:
 
 def _named(plan: Plan, arms: Integers) -> Texts:
     """The last name is _NO_ARM's."""
-    return texts_at([*arm_names(plan), ""], arms)
+    return texts_at([*plan.arms.names, ""], arms)
 
 
 def _arms(table: Table, plan: Plan, name: str, *, required: bool = False) -> Integers:
-    names = arm_names(plan)
+    names = plan.arms.names
     keys = list(map(label_key, names))
 
     def parse(value: str) -> int:

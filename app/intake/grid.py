@@ -8,9 +8,10 @@ from app.intake.cells import Cells, Line, gather
 from app.intake.limits import check_size
 from app.intake.mapping import Mapping
 from app.intake.names import header_merit
-from app.intake.problems import Problems, counted, refusal
+from app.intake.problems import Problems, refusal
 from app.intake.table import Sheet
 from app.intake.values import text_problem, trim
+from app.plurals import counted
 
 HEADER_WITHIN = 30
 

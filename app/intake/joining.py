@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from app.analysis.patients import Subjects
-from app.analysis.records import Records, Texts, name_key, rows_in
+from app.analysis.records import Records, Texts, filled, name_key, rows_in
 from app.errors import InvalidInputError
 from app.intake.problems import some
 
@@ -16,17 +14,13 @@ def with_subjects(records: Records, subjects: Subjects) -> Records:
     _refuse(records.subject[rows < 0], "are not in the file of subjects")
     arm = subjects.arm[rows]
     _refuse(records.subject[(records.arm != "") & (arm != "") & (records.arm != arm)], "have two arms")
-
-    def filled(own: Texts, theirs: Texts) -> Texts:
-        return np.where(own == "", theirs[rows], own)
-
     covariates = dict(records.covariates)
     spelt = {name_key(name): name for name in covariates}
     for name, values in subjects.covariates.items():
         own = spelt.get(name_key(name))
-        covariates[own or name] = filled(covariates[own], values) if own else values[rows]
-    site = filled(records.site, subjects.site)
-    return replace(records, arm=filled(records.arm, subjects.arm), site=site, covariates=covariates)
+        covariates[own or name] = filled(covariates[own], values[rows]) if own else values[rows]
+    site = filled(records.site, subjects.site[rows])
+    return replace(records, arm=filled(records.arm, arm), site=site, covariates=covariates)
 
 
 def _refuse(subjects: Texts, fault: str) -> None:

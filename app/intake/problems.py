@@ -61,10 +61,6 @@ def some(values: Sequence[str], most: int = 12) -> str:
     return ", ".join(map(quoted, values[:most])) + rest
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def refusal(message: str, *, line: int | None = None, field: str | None = None) -> BadRowsError:
     """A problem past which the file cannot be read."""
     return BadRowsError([Problem(line, field, message)], unit="line")

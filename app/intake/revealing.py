@@ -6,7 +6,6 @@ import numpy as np
 
 from app.analysis.plan import Plan
 from app.analysis.records import name_key
-from app.intake.arms import arm_names
 from app.intake.cells import Cells
 from app.intake.problems import quoted, refusal
 from app.intake.reading import Reading
@@ -55,7 +54,7 @@ def revealing_columns(reading: Reading, columns: dict[str, Cells], arms: Cells |
 
 
 def refuse_arms_in_the_open(reading: Reading, table: Table) -> None:
-    arms = {label_key(arm) for arm in arm_names(reading.plan) if len(arm) >= _SHORTEST_NAME}
+    arms = {label_key(arm) for arm in reading.plan.arms.names if len(arm) >= _SHORTEST_NAME}
     for field in (*_OPEN_TEXT, *_OPEN_FLAGS):
         if (column := reading.columns.get(field)) is None:
             continue
@@ -71,7 +70,7 @@ def _arm_columns(reading: Reading) -> list[str]:
 
 def _mention(plan: Plan) -> re.Pattern[str] | None:
     """Arms called A and B would be found everywhere."""
-    names = [arm.casefold().split() for arm in arm_names(plan) if len(arm) >= _SHORTEST_NAME]
+    names = [arm.casefold().split() for arm in plan.arms.names if len(arm) >= _SHORTEST_NAME]
     either = "|".join(r"[ _-]*".join(map(re.escape, words)) for words in names)
     return re.compile(rf"(?<![^\W_])(?:{either})(?![^\W_])") if names else None
 

@@ -67,7 +67,9 @@ def form_of_proposal(proposal: Proposal, plan: Plan, *, unblinded: bool, refused
     ]
     of_arms = questions.pop("arm_codes", None)
     samples = [value for one in columns if name_key(one.name) in arm_columns for value in one.samples]
-    strange = [value for value in samples if refused and name_key(value) not in map(name_key, _arms(plan))]
+    strange = [
+        value for value in samples if refused and name_key(value) not in map(name_key, plan.arms.names)
+    ]
     codes = dict.fromkeys(of_arms.choices if of_arms else strange, "") | mapping.arm_codes
 
     def fields(names: Sequence[str]) -> list[FormField]:
@@ -109,10 +111,6 @@ def mapping_of_form(form: FormData, shown: Mapping) -> Mapping:
     cleared = [column for name, column in shown.named_columns().items() if name not in fields]
     taken = [value for name, value in fields.items() if name in _ALL_COLUMN_FIELDS]
     return parse_mapping(fields | {"drop": [name for name in (*sent("drop"), *cleared) if name not in taken]})
-
-
-def _arms(plan: Plan) -> list[str]:
-    return [plan.arms.treatment, plan.arms.control, *plan.arms.ignore]
 
 
 def _field(

@@ -11,6 +11,7 @@ from app.access.rights import Right, is_unblinded
 from app.pages.assets import asset_url
 from app.pages.fault_lines import fault_lines
 from app.pages.names import KIND_NAMES, ROLE_NAMES, ROW_NOUNS
+from app.plurals import counted
 from app.reports import numbers
 from app.reports.plotly_figure import to_plotly
 from app.trials.closed_documents import discarded_drafts
@@ -38,7 +39,7 @@ _templates.globals.update(
 _templates.filters.update(
     day=numbers.day,
     moment=numbers.moment,
-    counted=numbers.counted,
+    counted=counted,
     percent=numbers.percent,
     thousands="{:,}".format,
     plotly=to_plotly,

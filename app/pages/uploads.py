@@ -15,7 +15,7 @@ from app.pages.forms import File, RawForm, Text
 from app.pages.mapping_form import form_of_proposal, mapping_of_form, opening_fields
 from app.pages.names import ROW_NOUNS
 from app.pages.render import page, redirect
-from app.reports.numbers import counted
+from app.plurals import counted
 from app.trials.preview import Effect
 from app.trials.uploads import discard_file, pending_name, preview_file, store_file, upload_file
 from app.web.cookies import Visitor

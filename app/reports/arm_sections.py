@@ -9,6 +9,7 @@ from app.analysis.plan_statistic import USUAL_STATISTICS
 from app.analysis.records import Records
 from app.analysis.subgroups import MOST_SUBGROUPS, subgroup, subgroups
 from app.errors import InvalidInputError
+from app.plurals import counted
 from app.reports import numbers
 from app.reports.count_tables import baseline_columns, count_table, short_label
 from app.reports.curve_figure import curve_figure
@@ -38,7 +39,7 @@ def patient_sections(plan: Plan, cohort: Cohort, subjects: Subjects) -> list[Sec
     if columns := baseline_columns(covariates, arms, groups.sizes):
         at_entry = Table("baseline", "Baseline by arm", columns)
         if len(columns[0].cells) > _LONGEST_UNFOLDED:
-            at_entry = More(f"{numbers.counted(len(covariates), 'covariate')}, by arm", [at_entry])
+            at_entry = More(f"{counted(len(covariates), 'covariate')}, by arm", [at_entry])
     return [
         Section("disposition", "Disposition", [status]),
         Section("baseline", "Baseline", [at_entry]),
@@ -65,7 +66,7 @@ def curves_section(plan: Plan, cohort: Cohort, records: Records) -> Section:
             *_other_endpoint(plan, records, cohort, endpoint),
         ]
     if left_out := others[_MOST_ENDPOINTS:]:
-        blocks.append(Text(f"{numbers.counted(len(left_out), 'further endpoint')} not shown.", "note"))
+        blocks.append(Text(f"{counted(len(left_out), 'further endpoint')} not shown.", "note"))
     return Section("curves", "Kaplan-Meier curves", blocks)
 
 

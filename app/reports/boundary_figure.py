@@ -9,6 +9,7 @@ from app.analysis.plan import Plan
 from app.analysis.plan_clocked import Clocked
 from app.analysis.plan_lines import LineRule
 from app.analysis.result import LookResult
+from app.plurals import counted
 from app.reports import numbers
 from app.reports.boundary_layers import Moment, View, boundary_layers
 from app.reports.figure import (
@@ -134,5 +135,5 @@ def _limits(positions: Sequence[X]) -> tuple[X, X]:
 def _hover(look: LookResult) -> str:
     return (
         f"Look {look.number}, {numbers.day(look.cutoff)}\n"
-        f"z = {on_z_scale(look, look.z)} with {numbers.counted(look.events, 'event')}\n{outcome(look)}"
+        f"z = {on_z_scale(look, look.z)} with {counted(look.events, 'event')}\n{outcome(look)}"
     )

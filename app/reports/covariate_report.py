@@ -9,11 +9,12 @@ from app.analysis.covariate_tests import covariate_paths
 from app.analysis.plan import Plan
 from app.analysis.plan_covariates import CovariateTestPlan
 from app.analysis.result import LookResult
+from app.plurals import counted
 from app.reports.covariate_figures import paths_figure, weights_figure
 from app.reports.covariate_words import covariate_name, index_set, tested
 from app.reports.document import Column
 from app.reports.figure import Figure
-from app.reports.numbers import MISSING, counted, decimal, probability
+from app.reports.numbers import MISSING, decimal, probability
 
 Tested = tuple[CovariateTestPlan, CovariateTestResult]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.analysis.cohort import Cohort
 from app.analysis.plan import Plan
+from app.plurals import counted
 from app.reports.figure import CONTROL, MUTED, TREATMENT, Axis, Band, CountRow, Figure, Line
-from app.reports.numbers import counted
 from app.stats.arrays import Floats
 from app.stats.kaplan_meier import Curve, arm_curve, difference_band
 from app.stats.risk_sets import RiskSets

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from app.analysis.delay import REPORTED_DATE, ReportingDelay, Spread, SpreadByArm
 from app.analysis.plan import Plan
+from app.plurals import counted
 from app.reports.document import Column
 from app.reports.figure import CONTROL, TREATMENT, Axis, Figure, Line
-from app.reports.numbers import counted, day
+from app.reports.numbers import day
 
 _TRUNCATION = (
     "These lags are too short on the whole: an event still on its way cannot be counted, "

@@ -8,10 +8,11 @@ import numpy as np
 
 from app.analysis.effect_field import EffectField
 from app.analysis.plan import Plan
+from app.plurals import counted
 from app.reports.curve_figure import round_ticks
 from app.reports.document import Column
 from app.reports.figure import CONTROL, NEUTRAL, TREATMENT, Axis, Figure, HeatMap, Shade, shortened
-from app.reports.numbers import MISSING, amount, counted, day
+from app.reports.numbers import MISSING, amount, day
 
 # Full colour takes at least this many standard errors of the look's score, so that chance looks pale.
 _FULL_COLOUR_Z = 3

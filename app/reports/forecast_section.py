@@ -8,9 +8,10 @@ import numpy as np
 
 from app.analysis.plan import Plan
 from app.analysis.pooled import LOST_AFTER_DAYS, Pooled, planned_counts
+from app.plurals import counted
 from app.reports.document import Block, Chart, Column, Fact, Section, Table, Text, notes
 from app.reports.figure import EFFICACY, Figure, Line, Points
-from app.reports.numbers import MISSING, counted, day, percent
+from app.reports.numbers import MISSING, day, percent
 from app.reports.open_figures import progress_figure, running_totals
 from app.stats.forecast import FEWEST_EVENTS, LEVEL, Forecast, recent_accrual
 

@@ -56,7 +56,3 @@ def day(value: date) -> str:
 def moment(at: datetime) -> str:
     at = at.astimezone(UTC)
     return f"{day(at)}, {at:%H:%M} UTC"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

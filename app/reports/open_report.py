@@ -11,9 +11,10 @@ from app import __version__
 from app.analysis.counts import ANY, safety
 from app.analysis.plan import Plan
 from app.analysis.pooled import Pooled, pooled_at
+from app.plurals import counted
 from app.reports.document import Document, Fact, Facts, Section, Text, notes
 from app.reports.forecast_section import events_and_forecast
-from app.reports.numbers import counted, day, moment, percent
+from app.reports.numbers import day, moment, percent
 from app.reports.open_sections import (
     accrual_section,
     baseline_section,

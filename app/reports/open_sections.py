@@ -11,9 +11,10 @@ from app.analysis.patients import Subjects
 from app.analysis.plan import Plan
 from app.analysis.pooled import LOST_AFTER_DAYS, Pooled
 from app.analysis.records import Records
+from app.plurals import counted
 from app.reports.count_tables import baseline_columns, by_body_system, count_table, short_label
 from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text, notes
-from app.reports.numbers import MISSING, counted, day, percent
+from app.reports.numbers import MISSING, day, percent
 from app.reports.open_figures import progress_figure, running_totals
 from app.stats.arrays import Flags, Integers
 

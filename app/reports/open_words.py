@@ -1,8 +1,9 @@
 """A trial's progress in a sentence, for the open view and the open report."""
 
 from app.analysis.plan import Plan
+from app.plurals import counted
 from app.reports.document import Text
-from app.reports.numbers import counted, percent
+from app.reports.numbers import percent
 
 
 def progress_in_words(plan: Plan, patients: int, events: int | None) -> list[Text]:

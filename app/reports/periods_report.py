@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from app.analysis.baseline import MOST_COVARIATES
 from app.analysis.entry_periods import ArmCount, EntryPeriods, Period
 from app.analysis.plan import Plan
+from app.plurals import counted
 from app.reports.count_tables import baseline_columns, short_label
 from app.reports.document import Column
 from app.reports.figure import Figure
 from app.reports.forest_figure import forest_figure
-from app.reports.numbers import counted, day, decimal, probability
+from app.reports.numbers import day, decimal, probability
 from app.reports.ratio_words import ratio_with_interval
 
 _NO_PERIODS = "Periods of entry can be compared once patients have entered on at least two days."

@@ -11,6 +11,7 @@ import numpy as np
 from app.analysis.counts import ANY, Count, Groups, Safety, by_cutoff, safety
 from app.analysis.plan import Plan
 from app.analysis.records import Records
+from app.plurals import counted
 from app.reports import numbers
 from app.reports.count_tables import by_body_system, count_table, flattened, short_label
 from app.reports.document import Block, Chart, Column, Fact, Facts, More, Section, Table, Text
@@ -94,9 +95,9 @@ def safety_section(found: ArmSafety | None) -> Section:
     counts = found.counts
     notes = "Each patient counts once in a row, on the treatment received."
     if found.as_allocated:
-        notes += f" For {numbers.counted(found.as_allocated, 'patient')} the allocation stands in for it."
+        notes += f" For {counted(found.as_allocated, 'patient')} the allocation stands in for it."
     if counts.undated:
-        notes += f" Included, with no start date: {numbers.counted(counts.undated, 'event')}."
+        notes += f" Included, with no start date: {counted(counts.undated, 'event')}."
     blocks: list[Block] = [_table(found, "safety", "Patients with", counts.overview), Text(notes, "note")]
     if terms := sorted(found.terms[:_TERMS_DRAWN], key=lambda term: -found.difference(term)[0]):
         blocks += [
@@ -141,8 +142,8 @@ def term_listing(found: ArmSafety, patients: Patients, key: str) -> Section | No
         Column(heading, list(cells), is_number=False)
         for heading, *cells in zip(headings, *shown, strict=True)
     ]
-    who = numbers.counted(len({row[0] for row in rows}), "patient")
-    summary = f"{numbers.counted(len(rows), 'event')} in {who}"
+    who = counted(len({row[0] for row in rows}), "patient")
+    summary = f"{counted(len(rows), 'event')} in {who}"
     more = f"; the first {_MOST_LISTED:,} are shown" if len(rows) > len(shown) else ""
     return Section("term", term, [Text(f"{summary}, the serious first{more}."), Table("term", term, columns)])
 

@@ -1,7 +1,5 @@
 """The FastAPI application."""
 
-from pathlib import Path
-
 from fastapi import FastAPI
 
 from app import __version__
@@ -10,8 +8,6 @@ from app.api import routes as api
 from app.jobs.tasks import Context
 from app.pages import routes as pages
 from app.pages.render import error_page
-from app.settings import Settings
-from app.store.database import Database
 from app.web.body_limit import BodyLimit
 from app.web.errors import handle_errors
 from app.web.headers import SecurityHeaders
@@ -19,9 +15,7 @@ from app.web.proxy import trust_proxies
 from app.web.site import Site
 
 
-def create_app(
-    database: Database, settings: Settings, data_dir: Path | None = None, *, is_demo: bool = False
-) -> FastAPI:
+def create_app(context: Context, *, is_demo: bool = False) -> FastAPI:
     app = FastAPI(
         title="Lookout",
         version=__version__,
@@ -32,13 +26,12 @@ def create_app(
         # Telemetry would copy the texts of errors, which may hold closed data.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    app.state.site = Site(database, settings.base_url, is_demo)
-    app.state.context = Context(database, settings, data_dir)
+    app.state.site = Site(context, is_demo)
     app.include_router(pages.router)
     app.include_router(api.router)
     app.include_router(redcap_trigger.router)
     app.add_middleware(BodyLimit)
     handle_errors(app, error_page)
     app.add_middleware(SecurityHeaders)
-    trust_proxies(app, settings.trusted_proxies)
+    trust_proxies(app, context.settings.trusted_proxies)
     return app

@@ -31,7 +31,7 @@ def run_server(
 ) -> None:
     """Serve until interrupted. `announce` is given the address once connections are being taken."""
     _prepare_process()
-    app = create_app(context.database, context.settings, context.data_dir, is_demo=is_demo)
+    app = create_app(context, is_demo=is_demo)
     # What has been imported stays, so the collector need not search it in the middle of requests.
     gc.freeze()
     # A page gives up Python at each query. At the usual 5 ms, a look in another thread would starve it.

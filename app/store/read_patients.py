@@ -7,10 +7,10 @@ from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from app.analysis.patients import AdverseEvents, Subjects
-from app.analysis.records import Records, Texts, blanks, looked_up, paired, rows_in
+from app.analysis.records import Records, Texts, blanks, filled, looked_up, paired, rows_in
 from app.store.columns import Kind, latest, read_columns
 from app.store.frozen import OpenData, Patients
-from app.store.read_records import arms_of, filled, open_records, subject_covariates
+from app.store.read_records import arms_of, open_records, subject_covariates
 
 _SUBJECT_COLUMNS: dict[str, Kind] = {
     **dict.fromkeys(("subject", "site", "disposition", "disposition_reason"), "text"),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.analysis.records import Records, Texts, blanks, looked_up, paired, rows_in
+from app.analysis.records import Records, Texts, blanks, filled, looked_up, paired, rows_in
 from app.stats.arrays import Flags
 from app.store import clock
 from app.store.columns import Kind, latest, read_columns
@@ -101,11 +101,6 @@ def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subj
     if not len(changed[0]):
         return np.zeros(len(subjects), dtype=np.bool_)
     return rows_in(paired(endpoints, subjects), paired(*changed)) >= 0
-
-
-def filled(own: Texts, otherwise: Texts) -> Texts:
-    merged: Texts = np.where(own == "", otherwise, own)
-    return merged
 
 
 def _by_subject(session: Session, trial_id: int, table: str, column: str) -> list[Texts]:

@@ -11,7 +11,6 @@ from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.text import FieldError, checked_reason
 from app.access.trial import Trial, lock_trial
-from app.intake.arms import arm_names
 from app.store.closed_tables import AllocationVersion
 from app.store.write_records import start_batch
 from app.trials.deliveries import store_delivery
@@ -45,7 +44,7 @@ def correct_allocation(
 ) -> None:
     """Replace a subject's arm, or confirm it by giving the same one. Either settles their conflicts."""
     trial = lock_trial(session, actor, trial, Right.REVIEW_ALLOCATIONS)
-    arms = arm_names(trial.plan)
+    arms = trial.plan.arms.names
     if arm not in arms:
         raise FieldError("arm", f"must be one of {', '.join(arms)}")
     reason = checked_reason(reason)

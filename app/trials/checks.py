@@ -16,7 +16,8 @@ from app.analysis.cohort import Cohort
 from app.analysis.delay import reporting_delay
 from app.analysis.plan import Plan
 from app.analysis.records import Dates, Records, Texts, looked_up, name_key, rows_in
-from app.reports.numbers import counted, day
+from app.plurals import counted
+from app.reports.numbers import day
 from app.store import clock
 from app.store.frozen import Patients
 from app.store.read_conflicts import open_conflicts

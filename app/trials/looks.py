@@ -17,7 +17,7 @@ from app.analysis.look import compute_look
 from app.analysis.records import Records
 from app.analysis.result import LookResult
 from app.errors import ConflictError
-from app.reports.numbers import counted
+from app.plurals import counted
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import freeze, freeze_open_data, freeze_patients

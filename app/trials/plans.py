@@ -10,7 +10,6 @@ from app.access.trial import Trial, find_trial, lock_trial
 from app.analysis.amendment import check_amendment
 from app.analysis.plan import Plan
 from app.errors import ConflictError
-from app.intake.arms import arm_names
 from app.store import clock
 from app.store.read_records import current_arms
 from app.store.tables import PlanVersion
@@ -50,5 +49,5 @@ def add_plan(session: Session, author: Person, trial_id: int, version: int, plan
 def _require_held_names(session: Session, trial: Trial, plan: Plan) -> None:
     """Allocations are stored by the arm's name, so renaming an arm would strand its patients."""
     held = set(current_arms(session, trial.id).values())
-    if lost := held - set(arm_names(plan)):
+    if lost := held - set(plan.arms.names):
         raise ConflictError(f"Patients are allocated to {', '.join(sorted(lost))}, which the plan must name.")

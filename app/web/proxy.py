@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fastapi import FastAPI, Request
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
-from app.web.site import site_of
+from app.web.site import context_of
 
 
 def trust_proxies(app: FastAPI, networks: Iterable[object]) -> None:
@@ -14,7 +14,8 @@ def trust_proxies(app: FastAPI, networks: Iterable[object]) -> None:
 
 
 def is_secure(request: Request) -> bool:
-    return request.scope["scheme"] == "https" or (site_of(request).base_url or "").startswith("https:")
+    base_url = context_of(request).settings.base_url or ""
+    return request.scope["scheme"] == "https" or base_url.startswith("https:")
 
 
 def client_address(request: Request) -> str:

@@ -6,14 +6,12 @@ import anyio
 from starlette.requests import Request
 
 from app.jobs.tasks import Context
-from app.store.database import POOL_SIZE, Database
+from app.store.database import POOL_SIZE
 
 
 @dataclass(frozen=True)
 class Site:
-    database: Database
-    # Where users reach the server, if the operator has said.
-    base_url: str | None
+    context: Context
     # Only `lookout demo` sets this. It waives the second factor.
     is_demo: bool = False
     # Requests queue here. Waiting for a connection in a thread would starve those that have one.
@@ -26,13 +24,11 @@ def site_of(request: Request) -> Site:
 
 
 def context_of(request: Request) -> Context:
-    """The server's settings and folder, as a job gets them."""
-    context: Context = request.app.state.context
-    return context
+    return site_of(request).context
 
 
 def base_url(request: Request) -> str:
-    return (site_of(request).base_url or str(request.base_url)).rstrip("/")
+    return (context_of(request).settings.base_url or str(request.base_url)).rstrip("/")
 
 
 def is_api(request: Request) -> bool:

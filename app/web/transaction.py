@@ -12,7 +12,7 @@ from app.web.site import site_of
 
 async def _transaction(request: Request) -> AsyncIterator[Session]:
     site = site_of(request)
-    async with site.connections, contextmanager_in_threadpool(site.database.transaction()) as session:
+    async with site.connections, contextmanager_in_threadpool(site.context.database.transaction()) as session:
         yield session
 
 

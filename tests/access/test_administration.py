@@ -88,7 +88,7 @@ def test_disabling_takes_effect_at_once_and_enabling_revives_no_session_or_token
     world.schedule(makes="draft", events=[10])
     issued = name(world, "new", "member")
     administer(world, "/disable", "statistician")
-    fire_due(world.app.state.context)
+    fire_due(world.app.state.site.context)
     assert world.sql("SELECT 1 FROM closed.look") == []
     assert "no longer a statistician" in world.sql("SELECT failure FROM firing")[0][0]
     assert Browser(world.app).sign_in("statistician").status_code == 401
@@ -129,7 +129,7 @@ def test_a_refusal_changes_nothing(world, action, who, status):
 
 
 def test_the_operator_appoints_a_statistician_when_the_only_one_is_gone(world, monkeypatch):
-    monkeypatch.setattr(database, "open_context", lambda _: nullcontext(world.app.state.context))
+    monkeypatch.setattr(database, "open_context", lambda _: nullcontext(world.app.state.site.context))
     monkeypatch.setattr(database, "has_database", lambda _: True)
 
     def appoint(who, slug=SLUG):

@@ -9,6 +9,7 @@ from app.access.errors import NotSignedInError
 from app.access.invitations import add_account
 from app.access.sessions import person_of_session, sign_in
 from app.access.trial import find_trial
+from app.jobs.tasks import Context
 from app.server.factory import create_app
 from app.settings import Settings
 from app.store import clock
@@ -108,7 +109,7 @@ def test_a_code_works_once_even_in_a_race_and_not_when_old(world, monkeypatch):
 
 
 def test_a_recovery_code_works_once_and_needs_no_key(world):
-    first, second = Browser(create_app(world.database, Settings())), past_the_password(world)
+    first, second = Browser(create_app(Context(world.database, Settings()))), past_the_password(world)
     first.sign_in("chair")
     assert "lacks the secret key" in first.give_code("123456").text
     assert first.give_code(world.unused_code("member")).status_code == 422
@@ -154,7 +155,7 @@ def test_signing_asks_for_a_code(world):
 def test_the_demo_waives_it_under_a_banner(world):
     browser = newcomer(world, "chair")
     assert "Demo." not in browser.get(CLOSED).text
-    demo = Browser(create_app(world.database, Settings(), is_demo=True))
+    demo = Browser(create_app(Context(world.database, Settings()), is_demo=True))
     demo.cookies = browser.cookies
     answer = demo.get(CLOSED)
     assert answer.url.path == CLOSED and "Demo." in answer.text

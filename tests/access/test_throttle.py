@@ -7,6 +7,7 @@ from app.access.errors import NotSignedInError
 from app.access.sessions import Browser as Source
 from app.access.sessions import sign_in
 from app.access.throttle import TooManyAttemptsError
+from app.jobs.tasks import Context
 from app.server.factory import create_app
 from app.settings import Settings
 from tests.support.browsers import Browser, audited, wait
@@ -22,7 +23,7 @@ def test_a_guesser_is_stopped_on_every_server_and_the_owner_is_not(world, monkey
     own.sign_in("chair")
     guesser = Browser(world.app)
     assert guess(guesser) == guess(guesser, "nobody") == [401] * 5 + [429]
-    refused = Browser(create_app(world.database, Settings())).sign_in("chair")
+    refused = Browser(create_app(Context(world.database, Settings()))).sign_in("chair")
     assert refused.status_code == 429 and "Try again in 15 minutes" in refused.text
     emails = [entry["email"] for entry in audited(world, "password_refused")]
     assert emails == [email_of("chair")] * 5 + [None] * 5

@@ -142,13 +142,13 @@ def test_a_locked_trial_takes_nothing_until_it_is_unlocked(world):
         world.api("statistician", "POST", f"{TRIAL}/plans", json=AMENDMENT),
     ):
         assert answer.status_code == 409 and "locked" in answer.text
-    assert fire_due(world.app.state.context) == 0
+    assert fire_due(world.app.state.site.context) == 0
     assert world.dump("public") == before and "Finished" not in str(before)
     assert world.page("data_manager", "POST", f"{PAGES}/data/upload", files={"file": CGD}).status_code == 409
     assert "This trial is locked" in read(world, "blinded", "")
     assert world.api("statistician", "DELETE", f"{TRIAL}/members/member@example.org").status_code == 204
     assert set_locked(world, False).status_code == 303
-    assert fire_due(world.app.state.context) == 1
+    assert fire_due(world.app.state.site.context) == 1
     assert verify(world.database).faults == []
 
 

@@ -32,7 +32,7 @@ def add(world, task, **ids):
 
 
 def worker(world, *tasks):
-    return working(world.app.state.context, tasks, QUICK)
+    return working(world.app.state.site.context, tasks, QUICK)
 
 
 def test_a_job_belongs_to_its_transaction_and_repeats_coalesce(world):

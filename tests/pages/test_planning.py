@@ -42,7 +42,7 @@ def test_other_rules_are_reported(name):
 def test_pieces_done_twice_or_out_of_order_give_the_librarys_result(world):
     path = start(world).headers["Location"]
     assert start(world).status_code == 409
-    simulate_piece.work(world.app.state.context, simulation_id=job(world).id, number=1)
+    simulate_piece.work(world.app.state.site.context, simulation_id=job(world).id, number=1)
     assert world.page("statistician", "GET", f"{path}/progress").json() == {"state": "running", "done": 1}
     assert run_jobs(world) == 2
     plan = parse_plan(PLAN)

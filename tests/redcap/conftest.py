@@ -33,8 +33,10 @@ class Statistician:
         self.restart(redcap_hosts=redcap.origin)
 
     def restart(self, **settings):
-        context = replace(self.world.app.state.context, settings=Settings(**settings), data_dir=self.data_dir)
-        self.world.app.state.context = context
+        context = replace(
+            self.world.app.state.site.context, settings=Settings(**settings), data_dir=self.data_dir
+        )
+        self.world.use(context)
 
     def connect(self, **data):
         data = {"address": self.redcap.address, "token": TOKEN} | data
@@ -64,7 +66,7 @@ class Statistician:
         """Whether the schedule then pulls."""
         self.now += timedelta(minutes=minutes)
         before = len(self.redcap.requests)
-        pulls.start_due_pulls.work(self.world.app.state.context)
+        pulls.start_due_pulls.work(self.world.app.state.site.context)
         run_jobs(self.world)
         return len(self.redcap.requests) > before
 
@@ -81,9 +83,9 @@ def redcap(monkeypatch):
 
 @pytest.fixture
 def newcomer(world, redcap, tmp_path, monkeypatch):
-    usual = world.app.state.context
+    usual = world.app.state.site.context
     yield Statistician(world, redcap, tmp_path, monkeypatch)
-    world.app.state.context = usual
+    world.use(usual)
 
 
 @pytest.fixture

@@ -13,6 +13,6 @@ def fire(world, monkeypatch):
     def fire_at(time=None):
         if time:
             monkeypatch.setattr(clock, "now", lambda: datetime.fromisoformat(time))
-        return fire_due(world.app.state.context)
+        return fire_due(world.app.state.site.context)
 
     return fire_at

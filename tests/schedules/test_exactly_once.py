@@ -41,7 +41,7 @@ def test_workers_that_meet_at_a_turn_fire_it_once(world):
     set_schedules(world)
     with ThreadPoolExecutor(3) as pool:
         with commits_held_up(world):
-            runs = [pool.submit(fire_due, world.app.state.context) for _ in range(3)]
+            runs = [pool.submit(fire_due, world.app.state.site.context) for _ in range(3)]
             wait_until(lambda: waiting(world) == 3)
         assert sum(run.result() for run in runs) == 4
     assert counts(world) == [4, 3, 1]
@@ -62,7 +62,7 @@ def test_a_worker_killed_in_mid_firing_leaves_nothing_and_two_others_finish(worl
             doomed.kill()
     assert counts(world) == [0, 0, 0]
     world.sql("UPDATE jobs.procrastinate_workers SET last_heartbeat = '2000-01-01'")
-    context, tasks = world.app.state.context, [check_schedules, fire_schedules]
+    context, tasks = world.app.state.site.context, [check_schedules, fire_schedules]
     with working(context, tasks, QUICK), working(context, tasks, QUICK):
         wait_until(lambda: not world.sql("SELECT 1 FROM jobs.procrastinate_jobs WHERE task_name ~ 'fire'"))
     assert counts(world) == [4, 3, 1]
@@ -71,6 +71,6 @@ def test_a_worker_killed_in_mid_firing_leaves_nothing_and_two_others_finish(worl
 def test_a_turn_that_is_given_up_is_a_failure_and_the_rest_go_on(world):
     set_schedules(world)
     [(trial_id,)] = world.sql("SELECT DISTINCT trial_id FROM schedule")
-    fire_schedules.on_failure(world.app.state.context, trial_id=trial_id)
-    assert fire_due(world.app.state.context) == 3
+    fire_schedules.on_failure(world.app.state.site.context, trial_id=trial_id)
+    assert fire_due(world.app.state.site.context) == 3
     assert "No snapshot was made" in world.page("statistician", "GET", "/trials/cgd/schedules").text

@@ -60,15 +60,15 @@ def test_a_login_goes_only_to_a_server_with_a_trusted_certificate(world, monkeyp
     options = {option: tls, "authenticator": authenticator, "auth_require_tls": False}
     with mailing(world, scheme, "me:p%40ss@", **options) as inbox, authority.cert_pem.tempfile() as trusted:
         with pytest.raises(ssl.SSLCertVerificationError):
-            send_mail(world.app.state.context.settings, "a@example.org", "News", "A link")
+            send_mail(world.app.state.site.context.settings, "a@example.org", "News", "A link")
         monkeypatch.setenv("SSL_CERT_FILE", trusted)
-        send_mail(world.app.state.context.settings, "a(b)@example.org", "News", "A link")
+        send_mail(world.app.state.site.context.settings, "a(b)@example.org", "News", "A link")
     assert (logins, texts(inbox)) == ([(b"me", b"p@ss")], [('"a(b)"@example.org', "A link")])
 
 
 def test_nothing_is_sent_to_a_server_that_will_not_encrypt(world):
     with mailing(world, "smtp") as inbox, pytest.raises(smtplib.SMTPNotSupportedError):
-        send_mail(world.app.state.context.settings, "a@example.org", "News", "A link")
+        send_mail(world.app.state.site.context.settings, "a@example.org", "News", "A link")
     assert inbox == []
 
 

@@ -9,14 +9,17 @@ from sqlalchemy import NullPool, create_engine, text
 
 from app.store import closed_tables
 from app.store.database import DatabaseSetupError, connect
-from app.store.migrations.autogenerate import AUTOGENERATE
 from tests.support.cast import create_cast
 from tests.support.postgres import connect_to, scratch_database
 
 
+def is_ours(name, kind, _):
+    return (kind, name) != ("schema", "jobs")  # Those tables are procrastinate's.
+
+
 def test_the_migrations_match_the_models(world):
     with create_engine(world.owner_url, poolclass=NullPool).connect() as owner:
-        context = MigrationContext.configure(owner, opts=AUTOGENERATE)
+        context = MigrationContext.configure(owner, opts={"include_schemas": True, "include_name": is_ours})
         assert compare_metadata(context, closed_tables.Look.metadata) == []
 
 

@@ -21,7 +21,7 @@ def run_jobs(world):
             if job_id is None:
                 return count
             try:
-                TASKS[name].work(world.app.state.context, **ids)
+                TASKS[name].work(world.app.state.site.context, **ids)
             finally:
                 owner.execute("DELETE FROM jobs.procrastinate_jobs WHERE id = %s", [job_id])
             count += 1

@@ -32,10 +32,10 @@ def mailing(world, scheme="smtp+plain", login="", **server_options):
         base_url=SITE, smtp_url=f"{scheme}://{login}127.0.0.1:{port}", mail_from="lookout@example.org"
     )
     server.start()
-    usual = world.app.state.context
-    world.app.state.context = replace(usual, settings=settings)
+    usual = world.app.state.site.context
+    world.use(replace(usual, settings=settings))
     try:
         yield inbox
     finally:
-        world.app.state.context = usual
+        world.use(usual)
         server.stop()

@@ -3,6 +3,7 @@
 import csv
 import io
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from fastapi.testclient import TestClient
@@ -11,6 +12,7 @@ import app
 from app.access.credentials import digest
 from app.access.tokens import actor_of_token
 from app.access.trial import find_trial
+from app.jobs.tasks import Context
 from app.server.factory import create_app
 from app.settings import Settings
 from app.store.database import connect
@@ -64,6 +66,10 @@ class World:
         if method != "GET":
             request["data"] = {CSRF_FIELD: token_for_cookie(secret)} | dict(data)
         return self._request(method, path, headers, **request)
+
+    def use(self, context):
+        """Other settings for the application."""
+        self.app.state.site = replace(self.app.state.site, context=context)
 
     def unused_code(self, who):
         """One of the person's recovery codes. An app's code would work only once in 30 seconds."""
@@ -131,6 +137,8 @@ def open_world(server_url, template, cast):
 @contextmanager
 def world_on(url, cast):
     with connect(url) as database:
-        application = create_app(database, Settings(database_url=None, base_url=None, secret_key=SECRET_KEY))
+        application = create_app(
+            Context(database, Settings(database_url=None, base_url=None, secret_key=SECRET_KEY))
+        )
         with TestClient(application, follow_redirects=False) as client:
             yield World(url, database, client, cast)

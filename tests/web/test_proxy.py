@@ -1,6 +1,7 @@
 import pytest
 
 from app.errors import InvalidInputError
+from app.jobs.tasks import Context
 from app.server.factory import create_app
 from app.settings import Settings, read_settings
 from tests.support.browsers import Browser, audited
@@ -18,7 +19,7 @@ FORWARDED = {
     ("trusted", "client"), [("10.0.0.0/8, ::1", "198.51.100.7"), ("10.9.9.9", "10.0.0.1"), ("", "10.0.0.1")]
 )
 def test_forwarded_headers_count_only_from_a_trusted_proxy(world, trusted, client):
-    app = create_app(world.database, Settings(trusted_proxies=trusted))
+    app = create_app(Context(world.database, Settings(trusted_proxies=trusted)))
     believed = client != "10.0.0.1"
     browser = Browser(app, "10.0.0.1", "https://testserver" if believed else "http://testserver", FORWARDED)
     plain = Browser(app, "10.0.0.1", headers=FORWARDED).get("/sign-in")
@@ -32,7 +33,7 @@ def test_forwarded_headers_count_only_from_a_trusted_proxy(world, trusted, clien
 
 
 def test_an_https_base_url_secures_every_cookie(world):
-    app = create_app(world.database, Settings(base_url="https://lookout.example.org"))
+    app = create_app(Context(world.database, Settings(base_url="https://lookout.example.org")))
     assert Browser(app).get("/healthz").headers["Strict-Transport-Security"].startswith("max-age=31536000")
     browser = Browser(app, url="https://lookout.example.org")
     answers = [browser.get("/sign-in")]

@@ -23,10 +23,12 @@ UNBLINDING = {
     Action.SUBJECT_ARMS_READ: "Read a subject's history, with arms",
     Action.CLOSED_REASONS_READ: "Read closed reasons, which may tell of arms or results",
 }
-# Their details hold an arm, or a reason that an unblinded person wrote.
+# Their details hold an arm, the key to coded arms, or a reason that may name one.
 WITH_CLOSED_REASONS = {
     Action.LOOK_DISCARDED,
     Action.ALLOCATION_CORRECTED,
+    Action.RETRACTED,
+    Action.REDCAP_MAPPING_SET,
     Action.PLAN_AMENDED,
     Action.TRIAL_LOCKED,
     Action.TRIAL_UNLOCKED,

@@ -1,0 +1,5 @@
+"""A count with its noun, for messages and reports alike."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
