@@ -18,10 +18,11 @@ import httpx
 import psycopg
 from sqlalchemy import URL
 
-from app.access.actors import person
+from app.access.accounts import find_or_create_account
+from app.access.actors import Person
 from app.access.invitations import add_account
 from app.access.sessions import raise_session, start_session
-from app.access.tokens import actor_of_token, create_api_token_as_operator
+from app.access.tokens import create_api_token_as_operator
 from app.jobs.tasks import Context
 from app.jobs.worker import Pace, working
 from app.server.run import run_server
@@ -78,10 +79,10 @@ class Deployment:
     def worker(self) -> Child:
         return self._start(_work)
 
-    def browser(self) -> dict[str, str]:
-        """The headers of the statistician's browser, newly signed in."""
+    def browser(self, email: str = STATISTICIAN) -> dict[str, str]:
+        """The headers of a browser that has just signed in, with a code too."""
         with self.database.transaction() as session:
-            token = start_session(session, person(actor_of_token(session, self.token)), "127.0.0.1")
+            token = start_session(session, Person.of(find_or_create_account(session, email)), "127.0.0.1")
             return {"Cookie": f"{SESSION_COOKIE}={raise_session(session, token)}"}
 
     def owner(self) -> psycopg.Connection[Any]:

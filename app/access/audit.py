@@ -118,7 +118,7 @@ def audit(
     """Call it after the writes that it records. The database chains the entry as the transaction commits."""
     kind, key = _SEALS.get(action, (None, None))
     session.flush()
-    session.execute(
+    session.connection().execute(
         _ADD_ENTRY,
         {
             "at": clock.now(),

@@ -84,8 +84,8 @@ class Section:
     blocks: Sequence[Block]
     tag: str = ""
     half: bool = False
-    # Its HTML at each address, so that a section that is cached is also rendered only once.
-    rendered: dict[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
+    # Its HTML for each place where it stands, so that a section that is cached is also rendered only once.
+    rendered: dict[object, str] = field(default_factory=dict, init=False, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

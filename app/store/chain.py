@@ -46,7 +46,7 @@ def parse_head(printed: str) -> Head:
 
 def head_of(session: Session, trial_id: int, slug: str) -> Head:
     """This transaction's own entries are linked only when it commits."""
-    position, digest = session.execute(_HEAD, {"trial": trial_id}).first() or (0, "")
+    position, digest = session.connection().execute(_HEAD, {"trial": trial_id}).first() or (0, "")
     return Head(slug, position, digest)
 
 

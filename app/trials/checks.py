@@ -77,7 +77,7 @@ def run_checks(
     ]
     if released := look_history(session, trial.id).released:
         last, _ = released[-1]
-        before = records_loader(session, last)()
+        before = records_loader(session, last.id)()
         changes = _changes(plan, before.select(before.endpoint == plan.endpoint), monitored, last.cutoff)
         note = f"Up to its cut-off, {day(last.cutoff)}. Its result stays as it was released."
         checks.append(_check(f"Changes to the data of look {last.number}", changes, note))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime
 
 from sqlalchemy.orm import Session
 
@@ -11,48 +10,22 @@ from app.access.audit import Action, audit
 from app.access.errors import NotFoundError
 from app.access.rights import Right
 from app.access.trial import Trial, require
-from app.analysis.plan import Plan
 from app.analysis.records import Records
-from app.analysis.result import LookResult
-from app.reports.meeting_sections import Commentary, Minutes
+from app.reports.meeting_sections import Minutes
 from app.store.chain import Head, head_of
-from app.store.closed_tables import Look, LookDecision
 from app.store.frozen import Patients
-from app.store.tables import Account
-from app.trials.checks import Check
-from app.trials.commentary import commentaries
-from app.trials.look_history import look_history, patients_loader, records_loader, shown_result
-from app.trials.overruns import ClosedOverrun, stored_overruns
-from app.trials.plan_history import PlanRevision, plan_history
+from app.trials.closed_history import DiscardedDraft, StoredLook, closed_history
+from app.trials.look_history import patients_loader, records_loader
+from app.trials.overruns import ClosedOverrun
+from app.trials.plan_history import PlanRevision
 from app.trials.signatures import signed_minutes
 
 
 @dataclass(frozen=True)
-class ClosedLook:
-    id: int
-    result: LookResult
-    plan: Plan
-    plan_version: int
-    software_version: str
-    digest: str
-    patients_digest: str
-    first_delivery: date
-    checks: list[Check]
-    commentary: Commentary | None
-    created_at: datetime
-    released_at: datetime | None
+class ClosedLook(StoredLook):
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
     load_records: Callable[[], Records]
     load_patients: Callable[[], Patients]
-
-
-@dataclass(frozen=True)
-class DiscardedDraft:
-    number: int
-    cutoff: date
-    reason: str
-    discarded_by: str
-    discarded_at: datetime
 
 
 @dataclass(frozen=True)
@@ -94,45 +67,20 @@ def closed_look(session: Session, actor: Actor, trial: Trial, number: int) -> Cl
 
 def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
     require(actor, trial, Right.READ_CLOSED)
-    history = look_history(session, trial.id)
+    history = closed_history(session, trial.id)
     draft = history.draft if trial.allows(Right.READ_DRAFT) else None
-    plans, comments = plan_history(session, trial.id), commentaries(session, trial.id)
-
-    def closed(look: Look, released_at: datetime | None) -> ClosedLook:
-        return _closed(session, look, plans[look.plan_version - 1].plan, comments.get(look.id), released_at)
-
     return ClosedView(
-        released=[closed(look, decision.decided_at) for look, decision in history.released],
-        draft=closed(draft, released_at=None) if draft else None,
-        discarded=[_discarded(session, look, decision) for look, decision in history.discarded],
-        overruns=stored_overruns(session, trial.id),
+        released=[_with_loaders(session, look) for look in history.released],
+        draft=_with_loaders(session, draft) if draft else None,
+        discarded=history.discarded,
+        overruns=history.overruns,
+        # Never from memory: each reading checks the signatures against their digests.
         minutes=signed_minutes(session, trial),
-        plans=plans,
+        plans=history.plans,
         audit_head=head_of(session, trial.id, trial.slug),
     )
 
 
-def _closed(
-    session: Session, look: Look, plan: Plan, commentary: Commentary | None, released_at: datetime | None
-) -> ClosedLook:
-    return ClosedLook(
-        id=look.id,
-        result=shown_result(look),
-        plan=plan,
-        plan_version=look.plan_version,
-        software_version=look.software_version,
-        digest=look.digest,
-        patients_digest=look.patients_digest,
-        first_delivery=look.first_delivery,
-        checks=[Check.model_validate(check) for check in look.checks],
-        commentary=commentary,
-        created_at=look.created_at,
-        released_at=released_at,
-        load_records=records_loader(session, look),
-        load_patients=patients_loader(session, look),
-    )
-
-
-def _discarded(session: Session, look: Look, decision: LookDecision) -> DiscardedDraft:
-    by = session.get_one(Account, decision.decided_by).email
-    return DiscardedDraft(look.number, look.cutoff, decision.reason or "", by, decision.decided_at)
+def _with_loaders(session: Session, look: StoredLook) -> ClosedLook:
+    records, patients = records_loader(session, look.id), patients_loader(session, look.id)
+    return ClosedLook(**vars(look), load_records=records, load_patients=patients)

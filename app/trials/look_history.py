@@ -46,14 +46,14 @@ def look_history(session: Session, trial_id: int) -> LookHistory:
     )
 
 
-def records_loader(session: Session, look: Look) -> Callable[[], Records]:
+def records_loader(session: Session, look_id: int) -> Callable[[], Records]:
     """Reads the frozen records when first called, which must be within this transaction."""
-    return cache(lambda: thaw(*session.execute(_RECORDS, {"look": look.id}).one()))
+    return cache(lambda: thaw(*session.execute(_RECORDS, {"look": look_id}).one()))
 
 
-def patients_loader(session: Session, look: Look) -> Callable[[], Patients]:
+def patients_loader(session: Session, look_id: int) -> Callable[[], Patients]:
     """Likewise for the subjects, the adverse events and the names of the covariates that were open."""
-    return cache(lambda: thaw_patients(*session.execute(_PATIENTS, {"look": look.id}).one()))
+    return cache(lambda: thaw_patients(*session.execute(_PATIENTS, {"look": look_id}).one()))
 
 
 def plan_of(session: Session, look: Look) -> Plan:
@@ -62,7 +62,7 @@ def plan_of(session: Session, look: Look) -> Plan:
 
 def past_looks(session: Session, history: LookHistory) -> list[PastLook]:
     return [
-        PastLook(LookResult.model_validate(look.result), records_loader(session, look))
+        PastLook(LookResult.model_validate(look.result), records_loader(session, look.id))
         for look, _ in history.released
     ]
 

@@ -1,12 +1,14 @@
 """Simulated patients, in any number."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from app.stats.arrays import Flags, Integers
 
 HAZARD_RATIO = 0.9
+START = date(2020, 1, 1)
 
 
 @dataclass(frozen=True)

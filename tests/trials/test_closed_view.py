@@ -7,11 +7,16 @@ import pytest
 from app import __version__
 from app.access.errors import ForbiddenError
 from app.analysis.look import PastLook, compute_look
+from app.analysis.plan import parse_plan
 from app.errors import ConflictError
 from app.trials.allocations import correct_allocation
 from app.trials.closed_view import closed_view
+from app.trials.commentary import write_commentary
 from app.trials.looks import discard_look, release_look, request_look
+from app.trials.overruns import request_overrun
+from app.trials.plans import replace_plan
 from app.trials.records import send_records
+from tests.support.cast import PLAN
 from tests.support.world import CGD, TRIAL, record
 
 
@@ -31,6 +36,38 @@ def test_the_committee_sees_discards_but_no_draft(world):
         assert closed_view(*arguments).draft.result.cutoff == date(1989, 4, 30)
     with pytest.raises(ForbiddenError), world.acting("blinded") as arguments:
         closed_view(*arguments)
+
+
+def test_each_change_shows_at_the_next_reading(world):
+    def view():
+        with world.acting("statistician") as arguments:
+            return closed_view(*arguments)
+
+    def act(use_case, *more):
+        with world.acting("statistician") as arguments:
+            use_case(*arguments, *more)
+
+    def plan(events):
+        return parse_plan(PLAN | {"boundary": PLAN["boundary"] | {"max_events": events}})
+
+    world.send(CGD)
+    assert (view().looks, len(view().plans)) == ([], 1)
+    act(replace_plan, plan(45), "")
+    assert len(view().plans) == 2
+    world.draft("1989-02-15")
+    assert view().draft.commentary is None
+    act(write_commentary, 1, "Early days")
+    assert view().draft.commentary.text == "Early days"
+    act(discard_look, 1, "Too early")
+    assert (view().draft, len(view().discarded)) == (None, 1)
+    world.draft("1989-09-01")
+    assert view().released == []
+    act(release_look, 1)
+    assert (len(view().released), view().overruns) == (1, [])
+    act(request_overrun, date(1989, 10, 1))
+    assert len(view().overruns) == 1
+    act(replace_plan, plan(46), "Slower than expected")
+    assert view().plans[-1].reason == "Slower than expected"
 
 
 def test_released_looks_can_be_recomputed_whatever_has_been_corrected(world):

@@ -42,7 +42,7 @@ def look_faults(session: Session, trial_id: int) -> Iterator[str]:
                 yield f"{what} {number} do not match their digest"
     earlier: list[PastLook] = []
     for look, _ in look_history(session, trial_id).released:
-        records = records_loader(session, look)
+        records = records_loader(session, look.id)
         try:
             stored = LookResult.model_validate(look.result)
             plan = plan_of(session, look)

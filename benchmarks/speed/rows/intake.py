@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 from benchmarks.deployment import deployment
 from benchmarks.speed.measure import timed
+from benchmarks.speed.patients import simulated_patients
 from benchmarks.speed.row import Peer, Row, same
-from benchmarks.speed.service import Patients, ServedTrial
+from benchmarks.speed.service import ServedTrial, csv_files
 
 SIZE = 100_000
 _BARE = "subject text, entry_date date, end_date date, event boolean, arm text, site text, region text"
 
 
 def rows() -> Iterator[Row]:
-    [file] = Patients.simulated(SIZE).csv_files()
+    [file] = csv_files(simulated_patients(SIZE))
     with deployment() as running, running.owner() as owner:
         address = running.server().address()
         owner.execute(f"CREATE TABLE bare ({_BARE})")

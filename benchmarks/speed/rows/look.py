@@ -6,12 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 
+import numpy as np
 import psutil
 
 from benchmarks.deployment import Child, deployment
+from benchmarks.speed.patients import START, Patients, simulated_patients
 from benchmarks.speed.row import Check, Peer, Row, close
-from benchmarks.speed.service import CUTOFFS, Patients, ServedTrial
+from benchmarks.speed.service import CUTOFFS, ServedTrial, csv_files
 
 SMALL, LARGE = 100_000, 1_000_000
 
@@ -47,8 +50,8 @@ def rows() -> Iterator[Row]:
 
 
 def _measure(size: int) -> Measured:
-    patients = Patients.simulated(size)
-    files = patients.csv_files()
+    patients = simulated_patients(size)
+    files = csv_files(patients)
     with deployment() as running:
         loader = running.server()
         trial = ServedTrial.create(running, loader.address(), size)
@@ -70,8 +73,21 @@ def _measure(size: int) -> Measured:
             len(running.client.get(trial.page(path), headers=running.browser()).raise_for_status().content)
             for path in ("/closed", "", "/looks/1/open")
         )
-    check = close("z, against SciPy's", draft["z"], patients.logrank_z(CUTOFFS[1]), 1e-8)
+    check = close("z, against the textbook's sums", draft["z"], _plain_z(patients, CUTOFFS[1]), 1e-8)
     return Measured(intake, statistics.median(seconds), max(memory), page_bytes, check)
+
+
+def _plain_z(patients: Patients, cutoff: date) -> float:
+    followed = (cutoff - START).days - patients.entry
+    days, died = np.minimum(patients.time, followed), patients.event & (patients.time <= followed)
+    score = variance = 0.0
+    for day in np.unique(days[died]):
+        at_risk, events = days >= day, died & (days == day)
+        total, deaths = int(at_risk.sum()), int(events.sum())
+        control = (at_risk & ~patients.treated).sum() / total
+        score += (events & ~patients.treated).sum() - deaths * control
+        variance += deaths * control * (1 - control) * (total - deaths) / max(total - 1, 1)
+    return score / variance**0.5
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Readers who each ask for the closed page again the moment that they have it."""
 
 import http.client
+import random
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,8 +15,9 @@ from app.planning.presets import PRESETS
 from app.planning.scenario import parse_scenario
 from app.trials import simulations
 from benchmarks.deployment import deployment, wait_until
+from benchmarks.speed.patients import simulated_patients
 from benchmarks.speed.row import Check, Row
-from benchmarks.speed.service import CUTOFFS, Patients, ServedTrial
+from benchmarks.speed.service import CUTOFFS, ServedTrial, csv_files
 
 SIZE, READERS, SECONDS = 10_000, 20, 8
 _WORK = f"The closed page, {READERS} readers, {SIZE:,} patients: 95% within"
@@ -23,14 +25,14 @@ _WORK = f"The closed page, {READERS} readers, {SIZE:,} patients: 95% within"
 
 def rows() -> Iterator[Row]:
     with deployment() as running:
-        address, files = running.server().address(), Patients.simulated(SIZE).csv_files()
+        address, files = running.server().address(), csv_files(simulated_patients(SIZE))
         read, busy = (ServedTrial.create(running, address, SIZE) for _ in range(2))
         for trial in (read, busy):
             trial.send(files)
         for cutoff in CUTOFFS:
             look = read.draft(cutoff)
             read.release(look)
-        browsers = [running.browser() for _ in range(READERS)]
+        browsers = [read.member(f"member-{number}@example.org") for number in range(READERS)]
         # The first reading draws the report, and later ones find it drawn.
         start = time.perf_counter()
         first = running.client.get(read.page("/closed"), headers=browsers[0]).raise_for_status()
@@ -39,18 +41,24 @@ def rows() -> Iterator[Row]:
             "The closed page's first reading", seconds, Check(shown in first.content, "the events shown")
         )
 
-        def measure(work: str, meanwhile: Callable[[], object]) -> Row:
+        def measure(work: str, meanwhile: Callable[[], object], pause: float = 0) -> Row:
             until = time.monotonic() + SECONDS
             with ThreadPoolExecutor(READERS) as pool:
-                readers = [pool.submit(_read, read.page("/closed"), each, shown, until) for each in browsers]
+                readers = [
+                    pool.submit(_read, read.page("/closed"), each, shown, until, pause) for each in browsers
+                ]
                 while time.monotonic() < until:
                     meanwhile()
             seconds, right = np.concatenate([reader.result() for reader in readers]).T
             check = Check(bool(right.all()), f"{int(right.sum()):,} of {len(right):,} pages show the look")
             return Row(work, float(np.quantile(seconds, 0.95)), check, limit=0.2)
 
+        def make_a_look() -> None:
+            busy.discard(busy.draft(CUTOFFS[1]))
+
         yield measure(_WORK, lambda: time.sleep(0.1))
-        yield measure("The same, while looks are made", lambda: busy.discard(busy.draft(CUTOFFS[0])))
+        yield measure("The same, while looks are made", make_a_look)
+        yield measure("The same, but each reader pauses a second on average", make_a_look, pause=1)
 
         running.worker().address()
         with running.database.transaction() as session:
@@ -64,12 +72,14 @@ def rows() -> Iterator[Row]:
                 return simulations.read_simulation(session, planner, started)
 
         wait_until(lambda: simulation().pieces_done, "the simulation is under way")
-        row = measure("The same, while a simulation runs", lambda: time.sleep(0.1))
+        row = measure("With no pause, while a simulation runs", lambda: time.sleep(0.1))
         assert simulation().state == "running", "The simulation ended before the readers did."
         yield row
 
 
-def _read(url: str, headers: dict[str, str], shown: bytes, until: float) -> list[tuple[float, bool]]:
+def _read(
+    url: str, headers: dict[str, str], shown: bytes, until: float, pause: float
+) -> list[tuple[float, bool]]:
     """With the lightest client, since it shares the cores with the server."""
     parts, answers = urlsplit(url), []
     connection = http.client.HTTPConnection(parts.netloc)
@@ -78,5 +88,6 @@ def _read(url: str, headers: dict[str, str], shown: bytes, until: float) -> list
         answer = connection.getresponse()
         is_right = shown in answer.read() and answer.status == 200
         answers.append((time.monotonic() - start, is_right))
+        time.sleep(random.uniform(0, 2 * pause))
     connection.close()
     return answers

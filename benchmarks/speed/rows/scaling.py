@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,11 @@ from app.analysis.records import Records, texts
 from app.analysis.result import LookResult
 from app.stats.rank import RankStatistic, rank_test
 from benchmarks.speed.measure import peak_bytes, timed
-from benchmarks.speed.patients import HAZARD_RATIO, Patients, simulated_patients
+from benchmarks.speed.patients import HAZARD_RATIO, START, Patients, simulated_patients
 from benchmarks.speed.row import Check, Peer, Row, close
 
 FEWER, MORE = 100_000, 1_000_000
-START, SITES = date(2020, 1, 1), 20
+SITES = 20
 
 
 def rows() -> Iterator[Row]:
