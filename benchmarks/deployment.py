@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import resource
+import signal
 import tempfile
 import threading
 import time
@@ -58,6 +59,10 @@ class Child:
                 raise TimeoutError("A server or worker did not start.")
             self._address = self.announcement.recv()
         return self._address
+
+    def stop(self) -> None:
+        os.kill(self.process.pid, signal.SIGINT)
+        self.process.join()
 
     def kill(self) -> None:
         self.process.kill()

@@ -12,12 +12,10 @@ from benchmarks.speed.patients import START, Patients
 
 CUTOFFS = (date(2020, 7, 1), date(2023, 1, 1), date(2024, 1, 1))
 HEADER = "subject,entry_date,end_date,event,arm,site,region"
-# So that no request nears the limit on a body.
-_ROWS_PER_BATCH = 250_000
 _slugs = (f"simulated-{number}" for number in count(1))
 
 
-def csv_files(patients: Patients) -> list[bytes]:
+def as_csv(patients: Patients) -> bytes:
     """In no order of subject, as an EDC may send them."""
     numbers = np.random.default_rng(0).permutation(len(patients.entry))
     entry = np.datetime64(START) + patients.entry
@@ -27,8 +25,7 @@ def csv_files(patients: Patients) -> list[bytes]:
         f"S{number:07},{entered},{end},{event},{arm},Site {number % 100},Region {number % 4}"
         for number, entered, end, event, arm in zip(*(column.tolist() for column in columns), strict=True)
     ]
-    starts = range(0, len(lines), _ROWS_PER_BATCH)
-    return ["\n".join([HEADER, *lines[start : start + _ROWS_PER_BATCH]]).encode() for start in starts]
+    return "\n".join([HEADER, *lines]).encode()
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,9 @@ class ServedTrial:
         self.running.client.put(route, json={"role": "member"}).raise_for_status()
         return self.running.browser(email)
 
-    def send(self, files: list[bytes]) -> int:
+    def send(self, file: bytes) -> int:
         """Gives the number of records created."""
-        return sum(self._post("records", content=file)["created"] for file in files)
+        return self._post("records", content=file)["created"]
 
     def draft(self, cutoff: date) -> dict:
         return self._post("looks", json={"cutoff": str(cutoff)})

@@ -14,7 +14,7 @@ import psutil
 from benchmarks.deployment import Child, deployment
 from benchmarks.speed.patients import START, Patients, simulated_patients
 from benchmarks.speed.row import Check, Peer, Row, close
-from benchmarks.speed.service import CUTOFFS, ServedTrial, csv_files
+from benchmarks.speed.service import CUTOFFS, ServedTrial, as_csv
 
 SMALL, LARGE = 100_000, 1_000_000
 
@@ -51,12 +51,12 @@ def rows() -> Iterator[Row]:
 
 def _measure(size: int) -> Measured:
     patients = simulated_patients(size)
-    files = csv_files(patients)
+    file = as_csv(patients)
     with deployment() as running:
         loader = running.server()
         trial = ServedTrial.create(running, loader.address(), size)
         start = time.perf_counter()
-        trial.send(files)
+        trial.send(file)
         intake = time.perf_counter() - start
         trial.release(trial.draft(CUTOFFS[0]))
         # A new server, whose memory owes nothing to the intake.

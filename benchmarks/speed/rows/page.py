@@ -5,6 +5,7 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,7 +18,7 @@ from app.trials import simulations
 from benchmarks.deployment import deployment, wait_until
 from benchmarks.speed.patients import simulated_patients
 from benchmarks.speed.row import Check, Row
-from benchmarks.speed.service import CUTOFFS, ServedTrial, csv_files
+from benchmarks.speed.service import CUTOFFS, ServedTrial, as_csv
 
 SIZE, READERS, SECONDS = 10_000, 20, 8
 _WORK = f"The closed page, {READERS} readers, {SIZE:,} patients: 95% within"
@@ -25,10 +26,10 @@ _WORK = f"The closed page, {READERS} readers, {SIZE:,} patients: 95% within"
 
 def rows() -> Iterator[Row]:
     with deployment() as running:
-        address, files = running.server().address(), csv_files(simulated_patients(SIZE))
+        address, file = running.server().address(), as_csv(simulated_patients(SIZE))
         read, busy = (ServedTrial.create(running, address, SIZE) for _ in range(2))
         for trial in (read, busy):
-            trial.send(files)
+            trial.send(file)
         for cutoff in CUTOFFS:
             look = read.draft(cutoff)
             read.release(look)
@@ -41,11 +42,14 @@ def rows() -> Iterator[Row]:
             "The closed page's first reading", seconds, Check(shown in first.content, "the events shown")
         )
 
+        urls = [read.page("/closed")]
+
         def measure(work: str, meanwhile: Callable[[], object], pause: float = 0) -> Row:
             until = time.monotonic() + SECONDS
             with ThreadPoolExecutor(READERS) as pool:
                 readers = [
-                    pool.submit(_read, read.page("/closed"), each, shown, until, pause) for each in browsers
+                    pool.submit(_read, url, each, shown, until, pause)
+                    for each, url in zip(browsers, cycle(urls))
                 ]
                 while time.monotonic() < until:
                     meanwhile()
@@ -60,7 +64,13 @@ def rows() -> Iterator[Row]:
         yield measure("The same, while looks are made", make_a_look)
         yield measure("The same, but each reader pauses a second on average", make_a_look, pause=1)
 
-        running.worker().address()
+        urls.append(ServedTrial(running, running.server().address(), read.slug).page("/closed"))
+        running.client.get(urls[1], headers=browsers[0]).raise_for_status()
+        yield measure("With no pause and no looks, on two servers", lambda: time.sleep(0.1))
+        urls.pop()
+
+        worker = running.worker()
+        worker.address()
         with running.database.transaction() as session:
             planner, preset = actor_of_token(session, running.token), PRESETS["proportional"]
             plan = {"arms": {"treatment": "Drug", "control": "Placebo"}, "boundary": preset.boundary}
@@ -72,8 +82,9 @@ def rows() -> Iterator[Row]:
                 return simulations.read_simulation(session, planner, started)
 
         wait_until(lambda: simulation().pieces_done, "the simulation is under way")
-        row = measure("With no pause, while a simulation runs", lambda: time.sleep(0.1))
+        row = measure("On one server, while a simulation runs", lambda: time.sleep(0.1))
         assert simulation().state == "running", "The simulation ended before the readers did."
+        worker.stop()
         yield row
 
 
