@@ -27,7 +27,7 @@ demo:
 test:
 	@$(SET_UP) dev
 	@sh scripts/chromium.sh "$(VENV)"
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 lint:
 	@$(SET_UP) dev

@@ -1,5 +1,6 @@
 """Real Postgres: the embedded one, or the server that LOOKOUT_TEST_DATABASE_URL names."""
 
+import gc
 import os
 from functools import partial
 
@@ -10,8 +11,12 @@ from app.access import credentials
 from app.store.database import connect, postgres_url
 from app.store.embedded import embedded_postgres
 from tests.support.cast import create_cast
-from tests.support.postgres import scratch_database
+from tests.support.postgres import connect_to, scratch_database
 from tests.support.world import open_world
+
+
+def pytest_collection_finish():
+    gc.freeze()  # As the server does. The collector otherwise searches every imported module again and again.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -31,6 +36,10 @@ def server_url(tmp_path_factory):
         yield postgres_url(named)
     else:
         with embedded_postgres(tmp_path_factory.mktemp("server")) as url:
+            # Nothing kills this server, so it need not wait for the disk.
+            with connect_to(url) as owner:
+                owner.execute("ALTER SYSTEM SET fsync = off")
+                owner.execute("SELECT pg_reload_conf()")
             yield url
 
 
