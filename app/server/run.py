@@ -4,7 +4,6 @@ import gc
 import os
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -34,8 +33,6 @@ def run_server(
     app = create_app(context, is_demo=is_demo)
     # What has been imported stays, so the collector need not search it in the middle of requests.
     gc.freeze()
-    # A page gives up Python at each query. At the usual 5 ms, a look in another thread would starve it.
-    sys.setswitchinterval(0.001)
     config = uvicorn.Config(
         # In the demo's terminal, a line for each request would scroll the sign-ins away.
         app if is_demo else RequestLog(app),
