@@ -1,6 +1,6 @@
 """What the statistician should know of the data before a look. Closed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import repeat
 
@@ -14,6 +14,7 @@ from app.access.rights import Right
 from app.access.trial import Trial, require
 from app.analysis.cohort import Cohort
 from app.analysis.delay import reporting_delay
+from app.analysis.look import PastLook
 from app.analysis.plan import Plan
 from app.analysis.records import Dates, Records, Texts, looked_up, name_key, rows_in
 from app.plurals import counted
@@ -24,7 +25,7 @@ from app.store.read_conflicts import open_conflicts
 from app.store.read_patients import current_patients
 from app.store.read_records import current_records
 from app.trials.covariates import closest_tracking
-from app.trials.look_history import look_history, records_loader
+from app.trials.look_history import look_history, past_looks
 
 STALE_DAYS = 90
 _NAMED = 20
@@ -58,11 +59,17 @@ def checks_now(session: Session, actor: Actor, trial: Trial) -> list[Check]:
     if not len(ends):
         return []
     cutoff = min(ends.max().item(), clock.today())
-    return run_checks(session, trial, records, current_patients(session, trial.id), cutoff)
+    earlier = past_looks(session, look_history(session, trial.id))
+    return run_checks(session, trial, records, current_patients(session, trial.id), cutoff, earlier)
 
 
 def run_checks(
-    session: Session, trial: Trial, records: Records, patients: Patients, cutoff: date
+    session: Session,
+    trial: Trial,
+    records: Records,
+    patients: Patients,
+    cutoff: date,
+    earlier: Sequence[PastLook],
 ) -> list[Check]:
     """The caller checks the right and audits."""
     plan = trial.plan
@@ -75,9 +82,8 @@ def run_checks(
         _stale_follow_up(plan, monitored, patients, cutoff),
         _check("Agreement between files", _disagreements(plan, monitored, patients)),
     ]
-    if released := look_history(session, trial.id).released:
-        last, _ = released[-1]
-        before = records_loader(session, last.id)()
+    if earlier:
+        last, before = earlier[-1].result, earlier[-1].load_records()
         changes = _changes(plan, before.select(before.endpoint == plan.endpoint), monitored, last.cutoff)
         note = f"Up to its cut-off, {day(last.cutoff)}. Its result stays as it was released."
         checks.append(_check(f"Changes to the data of look {last.number}", changes, note))

@@ -46,9 +46,15 @@ def look_history(session: Session, trial_id: int) -> LookHistory:
     )
 
 
+def packed_records(session: Session, look_id: int) -> tuple[bytes, str]:
+    """For `thaw`."""
+    frozen, digest = session.execute(_RECORDS, {"look": look_id}).one()
+    return frozen, digest
+
+
 def records_loader(session: Session, look_id: int) -> Callable[[], Records]:
     """Reads the frozen records when first called, which must be within this transaction."""
-    return cache(lambda: thaw(*session.execute(_RECORDS, {"look": look_id}).one()))
+    return cache(lambda: thaw(*packed_records(session, look_id)))
 
 
 def patients_loader(session: Session, look_id: int) -> Callable[[], Patients]:

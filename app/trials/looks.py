@@ -1,6 +1,7 @@
 """Requesting, releasing and discarding a look."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -20,13 +21,13 @@ from app.errors import ConflictError
 from app.plurals import counted
 from app.store import clock
 from app.store.closed_tables import Look, LookDecision
-from app.store.frozen import freeze, freeze_open_data, freeze_patients
+from app.store.frozen import freeze, freeze_open_data, freeze_patients, thaw
 from app.store.read_conflicts import open_conflicts
 from app.store.read_patients import unblinded_patients
 from app.store.read_records import first_delivery, unblinded_records
 from app.store.tables import ReleasedLook
 from app.trials.checks import run_checks
-from app.trials.look_history import look_history, past_looks, shown_result
+from app.trials.look_history import look_history, packed_records, past_looks, shown_result
 from app.trials.notices import announce_release
 from app.trials.open_reports import held_open_data, publish_open
 from app.trials.open_view import OpenLook
@@ -45,15 +46,18 @@ def request_look(
             f"Look {len(earlier)} was final and spent all the alpha, so there can be no other."
         )
     refuse_future(cutoff)
-    pooled = held_open_data(session, trial)
-    # Compressing, and waiting for Postgres, both leave Python free for the other.
+    # While one thread waits for Postgres, the other packs or unpacks.
     with ThreadPoolExecutor(1) as freezer:
+        if earlier:
+            thawing = freezer.submit(thaw, *packed_records(session, history.released[-1][0].id))
+            earlier[-1] = replace(earlier[-1], load_records=thawing.result)
+        pooled = held_open_data(session, trial)
         open_part = freezer.submit(freeze_open_data, pooled)
         records = unblinded_records(session, trial.id, pooled.records)
         records_part = freezer.submit(freeze, records)
         result = compute_look(trial.plan, records, cutoff, final=final, earlier=earlier)
         patients = unblinded_patients(session, trial.id, pooled.subjects, pooled.adverse_events)
-        checks = run_checks(session, trial, records, patients, cutoff)
+        checks = run_checks(session, trial, records, patients, cutoff, earlier)
     (frozen_open, open_digest), (frozen_records, digest) = open_part.result(), records_part.result()
     frozen_patients, patients_digest = freeze_patients(patients)
     pooled_patients, pooled_events = _pooled_counts(pooled.records, trial.plan.endpoint, cutoff)
