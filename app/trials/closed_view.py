@@ -17,7 +17,7 @@ from app.store.frozen import Patients
 from app.trials.closed_history import DiscardedDraft, StoredLook, closed_history
 from app.trials.look_history import patients_loader, records_loader
 from app.trials.overruns import ClosedOverrun
-from app.trials.plan_history import PlanRevision
+from app.trials.plan_history import PlanRevision, plan_history
 from app.trials.signatures import signed_minutes
 
 
@@ -76,7 +76,8 @@ def _visible(session: Session, actor: Actor, trial: Trial) -> ClosedView:
         overruns=history.overruns,
         # Never from memory: each reading checks the signatures against their digests.
         minutes=signed_minutes(session, trial),
-        plans=history.plans,
+        # A change names its earlier readers, and a reading may commit after the change does.
+        plans=plan_history(session, trial.id) if len(history.plans) > 1 else history.plans,
         audit_head=head_of(session, trial.id, trial.slug),
     )
 

@@ -70,6 +70,22 @@ def test_each_change_shows_at_the_next_reading(world):
     assert view().plans[-1].reason == "Slower than expected"
 
 
+def test_an_amendment_names_a_reader_whose_page_was_still_being_drawn(world):
+    def seen_by():
+        with world.acting("statistician") as arguments:
+            return closed_view(*arguments).plans[-1].results_seen_by
+
+    world.send(CGD)
+    world.release("1989-02-15")
+    amended = parse_plan(PLAN | {"boundary": PLAN["boundary"] | {"max_events": 46}})
+    with world.acting("chair") as reading:
+        closed_view(*reading)
+        with world.acting("statistician") as arguments:
+            replace_plan(*arguments, amended, "Slower than expected")
+        assert seen_by() == ["statistician@example.org"]
+    assert seen_by() == ["statistician@example.org", "chair@example.org"]
+
+
 def test_released_looks_can_be_recomputed_whatever_has_been_corrected(world):
     world.send(CGD)
     world.release("1989-02-15")
