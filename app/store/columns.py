@@ -44,13 +44,13 @@ def latest(table: str, *key: str, where: str = "true") -> str:
 
 def read_columns(
     session: Session, source: str, wanted: Mapping[str, Kind], **parameters: object
-) -> list[NDArray[Any]]:
-    """A column for each expression wanted. `latest` reads backwards, so they are turned round."""
+) -> dict[str, Any]:
+    """An array under each expression wanted. `latest` reads backwards, so they are turned round."""
     aggregates = ", ".join(_READ_AS[kind].format(expression) for expression, kind in wanted.items())
     with _by_index(session) as connection:
         query = f"SELECT count(*), {aggregates} FROM {source}"
         [(count, *values)] = connection.execute(query, parameters, binary=True)
-    return [_column(value, kind, count) for value, kind in zip(values, wanted.values(), strict=True)]
+    return {name: _column(value, wanted[name], count) for name, value in zip(wanted, values, strict=True)}
 
 
 def send_columns(

@@ -1,7 +1,6 @@
 """Reading a trial's current subjects and adverse events: without arms for anyone, or whole if unblinded."""
 
 from dataclasses import replace
-from typing import Any
 
 from sqlalchemy import text
 from sqlalchemy.orm import Session
@@ -27,17 +26,15 @@ _OPEN_VALUE_COLUMNS: dict[str, Kind] = dict.fromkeys(("endpoint", "subject", "na
 def open_subjects(session: Session, trial_id: int) -> Subjects:
     """From open tables only, so with no arms and no covariates. In the order of subject."""
     columns = read_columns(session, latest("subject_version", "subject"), _SUBJECT_COLUMNS, trial=trial_id)
-    none = blanks(len(columns[0]))
-    named: dict[str, Any] = dict(zip(_SUBJECT_COLUMNS, columns, strict=True))
-    return Subjects(**named, arm=none, arm_received=none)
+    none = blanks(len(columns["subject"]))
+    return Subjects(**columns, arm=none, arm_received=none)
 
 
 def open_adverse_events(session: Session, trial_id: int) -> AdverseEvents:
     """Likewise, and without those that are retracted."""
     source = f"{latest('adverse_event_version', 'subject', 'event_id')} WHERE NOT retracted"
     columns = read_columns(session, source, _ADVERSE_EVENT_COLUMNS, trial=trial_id)
-    named = dict(zip(_ADVERSE_EVENT_COLUMNS, columns, strict=True))
-    return AdverseEvents(**named, arm_received=blanks(len(columns[0])))
+    return AdverseEvents(**columns, arm_received=blanks(len(columns["subject"])))
 
 
 def open_covariate_names(session: Session, trial_id: int) -> list[str]:
@@ -60,13 +57,14 @@ def records_with_open_covariates(session: Session, trial_id: int) -> Records:
     if not names:
         return records
     source = "open_covariate_value WHERE trial_id = %(trial)s"
-    endpoint, subject, name_of, value = read_columns(session, source, _OPEN_VALUE_COLUMNS, trial=trial_id)
-    keys = paired(endpoint, subject)
+    held = read_columns(session, source, _OPEN_VALUE_COLUMNS, trial=trial_id)
+    keys = paired(held["endpoint"], held["subject"])
     wanted = [paired(whose, records.subject) for whose in (records.endpoint, blanks(len(records)))]
     covariates = {}
     for name in names:
-        its = name_of == name
-        covariates[name] = filled(*(looked_up(value[its], rows_in(each, keys[its])) for each in wanted))
+        its = held["name"] == name
+        values, its_keys = held["value"][its], keys[its]
+        covariates[name] = filled(*(looked_up(values, rows_in(each, its_keys)) for each in wanted))
     return replace(records, covariates=covariates)
 
 
@@ -81,10 +79,11 @@ def unblinded_patients(
 ) -> Patients:
     """Closed. An adverse event that came with no treatment received has its subject's, if that is known."""
     source = latest("closed.treatment_version", "subject", "event_id")
-    treated, event_ids, treatments = read_columns(session, source, _TREATMENT_COLUMNS, trial=trial_id)
+    held = read_columns(session, source, _TREATMENT_COLUMNS, trial=trial_id)
+    keys = paired(held["subject"], held["event_id"])
 
     def received(who: Texts, at: Texts) -> Texts:
-        return looked_up(treatments, rows_in(paired(who, at), paired(treated, event_ids)))
+        return looked_up(held["arm"], rows_in(paired(who, at), keys))
 
     at_events = (received(events.subject, at) for at in (events.event_id, blanks(len(events))))
     return Patients(

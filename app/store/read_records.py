@@ -46,8 +46,7 @@ def open_records(session: Session, trial_id: int) -> Records:
     """
     source = f"{latest('record_version', 'endpoint', 'subject')} WHERE NOT retracted"
     columns = read_columns(session, source, _RECORD_COLUMNS, trial=trial_id)
-    named: dict[str, Any] = dict(zip(_RECORD_COLUMNS, columns, strict=True))
-    records = Records(**named, arm=blanks(len(columns[0])))
+    records = Records(**columns, arm=blanks(len(columns["subject"])))
     subjects, sites = _by_subject(session, trial_id, "subject_version", "site")
     if not len(subjects):
         return records
@@ -98,15 +97,16 @@ def covariates_changed_by(session: Session, batch: Batch, endpoints: Texts, subj
     # A first version comes only with a new row.
     source = "closed.covariate_version WHERE batch_id = %(batch)s AND changed AND version > 1"
     changed = read_columns(session, source, {"endpoint": "text", "subject": "text"}, batch=batch.id)
-    if not len(changed[0]):
+    if not len(changed["subject"]):
         return np.zeros(len(subjects), dtype=np.bool_)
-    return rows_in(paired(endpoints, subjects), paired(*changed)) >= 0
+    return rows_in(paired(endpoints, subjects), paired(changed["endpoint"], changed["subject"])) >= 0
 
 
-def _by_subject(session: Session, trial_id: int, table: str, column: str) -> list[Texts]:
-    return read_columns(
+def _by_subject(session: Session, trial_id: int, table: str, column: str) -> tuple[Texts, Texts]:
+    held = read_columns(
         session, latest(table, "subject"), {"subject": "text", column: "text"}, trial=trial_id
     )
+    return held["subject"], held[column]
 
 
 def _covariates(
@@ -121,10 +121,10 @@ def _covariates(
         }
         values = [f"coalesce(covariates ->> %({parameter})s::text, '')" for parameter in some]
         wanted: dict[str, Kind] = dict.fromkeys(["endpoint", "subject", *values], "text")
-        endpoint, subject, *columns = read_columns(session, source, wanted, trial=trial_id, **some)
-        rows = rows_in(paired(endpoints, subjects), paired(endpoint, subject))
+        held = read_columns(session, source, wanted, trial=trial_id, **some)
+        rows = rows_in(paired(endpoints, subjects), paired(held["endpoint"], held["subject"]))
         covariates |= {
-            name: looked_up(column, rows) for name, column in zip(some.values(), columns, strict=True)
+            name: looked_up(held[value], rows) for name, value in zip(some.values(), values, strict=True)
         }
     return covariates
 
