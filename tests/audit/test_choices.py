@@ -1,15 +1,17 @@
 """`verify` on what decides who sees what, and which arm a code is."""
 
+from zipfile import ZipFile
+
 import pytest
 
 from app.intake.tables.mapping import Mapping
 from app.reports.open.context import OpenField
-from app.trials.audit.verify import verify
-from app.trials.blind.decisions import set_field_open
+from app.trials.audit.verify import verify, verify_export
+from app.trials.blind.decisions import close_covariate, open_covariate, set_field_open
 from app.trials.data.mappings import KeyedMapping, keep_mapping
 from tests.store.test_upgrade import unpacked, upgraded
 from tests.support.postgres import connect_to
-from tests.support.stored import RELEASES
+from tests.support.stored import RELEASES, exported
 from tests.support.world import record
 
 SWAP = """UPDATE closed.arm_key SET arms = '{"coded arm 1": "Placebo", "coded arm 2": "Interferon"}'"""
@@ -26,7 +28,7 @@ EDITS = {
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_the_owners_edit_is_caught(world, edit):
+def test_the_owners_edit_is_caught_in_the_database_and_in_its_export(world, edit, tmp_path):
     with world.acting("statistician") as arguments:
         for codes in ({}, {"A": "Interferon", "B": "Placebo"}):
             mapping = Mapping(kind="allocations", subject="Patient", arm="Group", arm_codes=codes)
@@ -37,6 +39,36 @@ def test_the_owners_edit_is_caught(world, edit):
     world.sql(edit)
     [fault] = verify(world.database).faults
     assert EDITS[edit] in fault and "kit" not in fault
+    assert verify_export(exported(world, tmp_path)).faults == [fault]
+
+
+def test_an_export_with_awkward_names_verifies_until_a_cell_is_edited(world, tmp_path):
+    """The seals are made by Postgres, of both short rows and long ones."""
+    arms = ('Läkemedel "5 mg", \\ (a)💊', "=P")
+    with world.acting("statistician") as arguments:
+        for layout, codes in (
+            ("", {"é": arms[0], "'": arms[1]}),
+            ("0a", {"A": "P"}),
+            ("", dict.fromkeys("ABCDEFGHIJK", "P")),
+        ):
+            keep_mapping(*arguments, layout, KeyedMapping(Mapping(arm="G", arm_codes=codes)))
+    world.send([record(covariates={"=âge": 61, "'sex": "F", "-kit": "Placebo"})])
+    with world.acting("statistician") as arguments:
+        for name in ("=âge", "'sex"):
+            open_covariate(*arguments, name, confirmed=True)
+        close_covariate(*arguments, "'sex")
+    whole = exported(world, tmp_path)
+    assert verify_export(whole).faults == []
+    for table, old, new, fault in (
+        ("arm_key", b"=P", b"=Q", "the arm codes of mapping 1 have been changed"),
+        ("covariate_decision", b'sex","0"', b'sex","1"', "which covariates are open"),
+    ):
+        with ZipFile(whole) as archive, ZipFile(tmp_path / "edited.zip", "w") as edited:
+            for name in archive.namelist():
+                content = archive.read(name)
+                edited.writestr(name, content.replace(old, new) if name == f"tables/{table}.csv" else content)
+        [found] = verify_export(tmp_path / "edited.zip").faults
+        assert fault in found
 
 
 def test_an_upgrade_seals_the_arm_codes_that_it_finds(tmp_path):

@@ -1,6 +1,7 @@
 """Exports, of this version and of the released ones, are read and verified with no database."""
 
 import json
+import shutil
 from zipfile import ZipFile
 
 import pytest
@@ -65,6 +66,7 @@ def test_todays_export_verifies_and_leaves_its_discarded_drafts_out(world, tmp_p
         ("open_reports/83.json", lambda text: text + b" ", "open report 83 do not match"),
         ("plans.json", lambda text: text.replace(b"0.05", b"0.1"), "differs from its recomputation"),
         ("audit.json", lambda text: text.replace(b"Slow accrual", b"No reason"), "has been changed"),
+        ("tables/covariate_decision.csv", lambda text: text + b"1,age,1,1,2026", "which covariates are open"),
         ("audit.json", in_json(lambda trail: trail[1:]), "audit entry 2 has been changed, or does not"),
         ("audit.json", in_json(lambda trail: trail[:-1]), "has been shortened"),
     ],
@@ -72,6 +74,21 @@ def test_todays_export_verifies_and_leaves_its_discarded_drafts_out(world, tmp_p
 def test_an_edit_to_an_export_is_caught(tmp_path, name, change, fault):
     faults = verify_export(rewritten(tmp_path, name, change)).faults
     assert any(fault in each for each in faults), faults
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("looks/84/report.pdf", "the kept PDF looks/84/report.pdf is not the one that was built"),
+        ("looks/84/attachments/1.pdf", "attachment 1 of the report with id 84 is not the file"),
+        ("uploads/7", "the file of batch 7 is not the one that was uploaded"),
+    ],
+)
+def test_a_file_slipped_into_an_export_is_caught(tmp_path, name, fault):
+    with ZipFile(shutil.copy(FIRST, tmp_path), "a") as archive:
+        archive.writestr(name, b"%PDF-1.4")
+    [found] = verify_export(tmp_path / FIRST.name).faults
+    assert fault in found
 
 
 def test_an_export_is_checked_against_printed_heads():

@@ -9,8 +9,10 @@ from app.cli.main import commands
 from app.settings import Settings
 from app.store.schema.open import Row
 from app.store.stored_secrets import SealError, unseal
+from app.trials.audit.verify import verify_export
 from tests.support.cast import SECRET_KEY
 from tests.support.redcap import TOKEN
+from tests.support.stored import exported
 
 NEW_KEY = "another key, of at least thirty-two characters"
 SEALED = (
@@ -103,3 +105,10 @@ def test_verify_covers_a_connections_arm_codes(world, key_file, user, edit):
     answer = lookout(world, "verify", key_file.parent)
     assert answer.exit_code == 1 and "the arm codes of REDCap connection" in answer.output
     assert "Placebo" not in answer.output
+
+
+def test_an_exports_verification_covers_them_too(world, key_file, user, tmp_path):
+    assert verify_export(exported(world, tmp_path)).faults == []
+    world.sql("""UPDATE closed.redcap_setup SET arm_codes = '{"1": "Placebo", "2": "Interferon"}'""")
+    [fault] = verify_export(exported(world, tmp_path)).faults
+    assert "the arm codes of REDCap connection" in fault and "Placebo" not in fault

@@ -20,3 +20,11 @@ def released_looks(release):
         slug: [answer for path, answer in answers.items() if path.endswith("/closed")]
         for slug, answers in expected_of(release)["trials"].items()
     }
+
+
+def exported(world, folder):
+    """Locks the trial, if it is not yet locked, and gives the path of its export."""
+    world.page("statistician", "POST", "/trials/cgd/lock", {"locked": "true", "reason": "Over"})
+    path = folder / "export.zip"
+    path.write_bytes(world.page("statistician", "GET", "/trials/cgd/export.zip").raise_for_status().content)
+    return path

@@ -4,11 +4,16 @@ The database works them out as it writes an entry, and `lookout verify` again wi
 must keep matching, so the columns and their order are fixed: a new column needs a new entry.
 """
 
+import hashlib
+import json
+import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Sealed = Literal["batch", "plan", "look", "decision", "report", "overrun", "signature", "erratum", "mapping"]
 _LONGEST_ROW = 128
+# Postgres quotes such a field of a row.
+_QUOTED = re.compile(r'^$|["\\(),\s]', re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -170,3 +175,20 @@ def seals_query(kind: Sealed, condition: str = "true") -> str:
     digests = " UNION ALL ".join(_digests(rows, condition) for rows in _ROWS[kind])
     joined = """string_agg(digest, '' ORDER BY digest COLLATE "C")"""
     return f"SELECT trial_id, key, {_hex(joined)} AS seal FROM ({digests}) AS digests GROUP BY trial_id, key"
+
+
+def mapping_seal(layout: str, mapping: Any, arm_key_id: int, arms: dict[str, str]) -> str:
+    """What `seals_query` gives for one mapping, worked out with no database. Keys must keep their order."""
+
+    def digest(text: str) -> str:
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def written(field: str) -> str:
+        return '"' + field.replace("\\", "\\\\").replace('"', '""') + '"' if _QUOTED.search(field) else field
+
+    # The mapping is JSON, which is stored as it was sent. The arms are JSONB, which Postgres writes itself.
+    fields = (layout, json.dumps(mapping), str(arm_key_id), json.dumps(arms, ensure_ascii=False))
+    row = f"({','.join(map(written, fields))})"
+    return digest(
+        digest("public.mapping_version" + (digest(row) if len(row.encode()) > _LONGEST_ROW else row))
+    )

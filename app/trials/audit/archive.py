@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import json
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -30,12 +31,14 @@ from app.store.chain import Head, hashed_time, head_of, parse_head
 from app.store.schema.closed import AuditEntry, AuditLink, Look, OriginalFile, Overrun
 from app.store.schema.meetings import AttachmentRow
 from app.store.schema.open import Account, Batch, Membership, OpenReportRow, Row
+from app.store.schema.seals import mapping_seal
 from app.trials.audit.attached import Place
+from app.trials.audit.choices import Choices, Entries
 from app.trials.audit.kept import KEPT, audited_digests, kept_files
 from app.trials.closed.plan_history import plan_history
 from app.trials.looks.errata import digest_of
 
-# A new format needs a reader in archive_reader.py.
+# A new format needs a reader in READERS.
 FORMAT = 1
 
 _WITH_TRIAL_ID = (
@@ -65,6 +68,7 @@ _BY_PARENT = {
 }
 TABLES = (*_WITH_TRIAL_ID, *_BY_PARENT)
 _ATTACHMENT = "looks/{}/attachments/{}.pdf"
+_UPLOAD = "uploads/{}"
 _FROZEN = (
     ("looks/{}/records.json", Look.id, Look.frozen_records),
     ("looks/{}/patients.json", Look.id, Look.frozen_patients),
@@ -112,7 +116,7 @@ def _files(session: Session, actor: Actor, trial: Trial) -> Iterator[tuple[str, 
     yield from kept_files(session, trial.id)
     uploads = select(OriginalFile.batch_id, OriginalFile.body).join(Batch).where(Batch.trial_id == trial.id)
     for batch_id, body in session.execute(uploads.execution_options(yield_per=1)):
-        yield f"uploads/{batch_id}", body
+        yield _UPLOAD.format(batch_id), body
     # A kind may keep each batch as bytes.
     for kind in KINDS.values():
         table = Row.metadata.tables[kind.table]
@@ -195,6 +199,10 @@ class ExportedLink:
     hashed_fields: list[str]
     hash: str
 
+    @property
+    def seal(self) -> str:
+        return self.hashed_fields[_HASHED.index("seal")]
+
 
 @dataclass(frozen=True)
 class ExportedLook:
@@ -227,6 +235,12 @@ class ExportedTrial:
     # Likewise for the kept PDFs, by their names.
     kept: dict[str, str]
     kept_files: dict[str, str]
+    # The digests of the uploaded files, by their batch.
+    uploads: dict[int, str]
+    entries: Entries
+    choices: Choices
+    # Of each mapping that has arm codes, by its id. None for an export of a version that did not seal them.
+    mapping_seals: dict[int, str] | None
 
 
 def read_export(path: Path) -> ExportedTrial:
@@ -250,10 +264,11 @@ def _read_format_1(archive: ZipFile) -> ExportedTrial:
         return gzip.compress(archive.read(name), compresslevel=1), digest
 
     plans = {each["version"]: each["plan"] for each in json.loads(archive.read("plans.json"))}
-    trail = json.loads(archive.read("audit.json"))
+    about, trail = json.loads(archive.read("trial.json")), json.loads(archive.read("audit.json"))
+    entries = [(entry["action"], dict(json.loads(entry["details"]))) for entry in trail]
 
     def details_of(action: str) -> list[dict[str, Any]]:
-        return [json.loads(entry["details"]) for entry in trail if entry["action"] == action]
+        return [details for done, details in entries if done == action]
 
     # The trail, which a printed head vouches for, says which looks there were and what their data were.
     released = {details["look"] for kind in MeetingKind for details in details_of(f"{kind}_released")}
@@ -274,13 +289,11 @@ def _read_format_1(archive: ZipFile) -> ExportedTrial:
         )
 
     attached = {(each["look"], each["attachment"]): each["digest"] for each in details_of("attachment_added")}
-    names = set(archive.namelist())
-    kept = audited_digests(
-        [(one["action"], json.loads(one["details"])) for one in trail if one["action"] in KEPT]
+    is_sealed = about["software_version"] != "0.1.0" or any(
+        str(entry["seal"]).startswith("mapping:") for entry in trail
     )
-    errata = _rows(archive, "erratum") if "tables/erratum.csv" in names else []
     return ExportedTrial(
-        head=parse_head(str(json.loads(archive.read("trial.json"))["audit_head"])),
+        head=parse_head(str(about["audit_head"])),
         chain=[
             ExportedLink(int(entry["position"]), [str(entry[name]) for name in _HASHED], str(entry["hash"]))
             for entry in trail
@@ -299,23 +312,71 @@ def _read_format_1(archive: ZipFile) -> ExportedTrial:
             (each["look"], each["erratum"]): each["digest"] for each in details_of("erratum_added")
         },
         errata={
-            (int(row["look_id"]), int(row["id"])): digest_of(row["text"].removeprefix("'")) for row in errata
+            (int(row["look_id"]), int(row["id"])): digest_of(_text(row["text"]))
+            for row in _rows(archive, "erratum", may_be_absent=True)
         },
-        kept=kept,
-        kept_files={name: hashlib.sha256(archive.read(name)).hexdigest() for name in kept if name in names},
+        kept=audited_digests([entry for entry in entries if entry[0] in KEPT]),
+        kept_files={
+            found[0]: digest for pattern, *_ in KEPT.values() for found, digest in _digests(archive, pattern)
+        },
         attached=attached,
         attachments={
-            place: hashlib.sha256(archive.read(name)).hexdigest()
-            for place in attached
-            if (name := _ATTACHMENT.format(*place)) in names
+            (int(found[1]), int(found[2])): digest for found, digest in _digests(archive, _ATTACHMENT)
+        },
+        uploads={int(found[1]): digest for found, digest in _digests(archive, _UPLOAD)},
+        entries=entries,
+        choices=_choices(archive),
+        mapping_seals=_mapping_seals(archive) if is_sealed else None,
+    )
+
+
+def _digests(archive: ZipFile, pattern: str) -> Iterator[tuple[re.Match[str], str]]:
+    """Of every file that is so named, whether the audit trail knows of it or not."""
+    named = re.compile("([^/]+)".join(map(re.escape, re.split(r"\{\w*\}", pattern))))
+    for found in filter(None, map(named.fullmatch, archive.namelist())):
+        yield found, hashlib.sha256(archive.read(found[0])).hexdigest()
+
+
+def _choices(archive: ZipFile) -> Choices:
+    def oldest_first(table: str, *, may_be_absent: bool = False) -> list[dict[str, str]]:
+        return sorted(_rows(archive, table, may_be_absent=may_be_absent), key=lambda row: int(row["id"]))
+
+    return Choices(
+        covariates=[
+            (_text(row["name"]), row["is_open"] == "1", dict(json.loads(row.get("label") or "{}")))
+            for row in oldest_first("covariate_decision")
+        ],
+        naming_the_arm={_text(row["name"]) for row in _rows(archive, "revealing_covariate")},
+        fields=[
+            (row["name"], row["is_open"] == "1") for row in oldest_first("field_decision", may_be_absent=True)
+        ],
+        arm_codes={
+            int(row["feed_id"]): [json.loads(row["arm_codes"])] for row in oldest_first("redcap_setup")
         },
     )
 
 
-def _rows(archive: ZipFile, table: str) -> list[dict[str, str]]:
+def _mapping_seals(archive: ZipFile) -> dict[int, str]:
+    keys = {row["id"]: json.loads(row["arms"]) for row in _rows(archive, "arm_key")}
+    return {
+        int(row["id"]): mapping_seal(_text(row["layout"]), json.loads(row["mapping"]), int(key), keys[key])
+        for row in _rows(archive, "mapping_version")
+        if (key := row["arm_key_id"]) in keys
+    }
+
+
+def _text(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def _rows(archive: ZipFile, table: str, *, may_be_absent: bool = False) -> list[dict[str, str]]:
+    """Earlier exports lack the later tables."""
+    name = f"tables/{table}.csv"
+    if may_be_absent and name not in archive.namelist():
+        return []
     csv.field_size_limit(_LONGEST_CELL)
-    text = archive.read(f"tables/{table}.csv").decode("utf-8-sig")
-    return list(csv.DictReader(io.StringIO(text, newline="")))
+    text = archive.read(name).decode("utf-8-sig")
+    return list(csv.DictReader(io.StringIO(text, newline=""), restval=""))
 
 
 READERS: dict[int, Callable[[ZipFile], ExportedTrial]] = {1: _read_format_1}

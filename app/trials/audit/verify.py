@@ -1,10 +1,11 @@
 """Checking the database, or an export, against its audit trail. A fault never names a result or an arm."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Text, cast, func, select, text
 from sqlalchemy.orm import Session
@@ -20,7 +21,7 @@ from app.store.schema.open import Batch, TrialRow
 from app.store.schema.seals import SEALED, seals_query
 from app.trials.audit.archive import ExportedTrial, read_export
 from app.trials.audit.attached import attachment_faults, stored_attachment_faults
-from app.trials.audit.choices import Unseal, choice_faults
+from app.trials.audit.choices import Unseal, choice_faults, stored_choice_faults
 from app.trials.audit.kept import kept_faults, stored_kept_faults
 from app.trials.audit.recompute import LookToVerify, frozen_faults, look_faults, recomputation_faults
 
@@ -39,6 +40,8 @@ _SEALED = {
 }
 # A trial's id, or ACCOUNTS, and what is wrong there.
 _Fault = tuple[int, str]
+# By a trial's id and the key of the sealed rows.
+_Seals = dict[tuple[int, int], str]
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,13 @@ def verify(database: Database, heads: Sequence[Head] = (), unseal: Unseal | None
         session.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
         set_role(session, unblinded=True)
         slugs = {row.id: row.slug for row in session.execute(select(TrialRow.id, TrialRow.slug))}
-        found = [*_chain_faults(session), *_seal_faults(session), *_file_faults(session)]
+        found = [*_chain_faults(session), *_seal_faults(session)]
+        found += [(trial, fault) for trial in slugs for fault in _file_faults(session, trial)]
         found += [(trial, fault) for trial in slugs for fault in stored_kept_faults(session, trial)]
         found += [*_lock_faults(session), *_rehearsal_faults(session)]
         found += [(trial_id, fault) for trial_id in slugs for fault in look_faults(session, trial_id)]
         found += [(trial, fault) for trial in slugs for fault in stored_attachment_faults(session, trial)]
-        found += [(trial, fault) for trial in slugs for fault in choice_faults(session, trial, unseal)]
+        found += [(trial, fault) for trial in slugs for fault in stored_choice_faults(session, trial, unseal)]
         names = {ACCOUNTS: "Accounts"} | {trial_id: f"Trial {slug}" for trial_id, slug in slugs.items()}
         faults = [f"{names.get(where, f'Missing trial {where}')}: {fault}." for where, fault in found]
         released = Counter(session.scalars(select(Look.kind).join(LookDecision).where(LookDecision.released)))
@@ -100,14 +104,10 @@ def _chain_faults(session: Session) -> Iterator[_Fault]:
 
 
 def _seal_faults(session: Session) -> Iterator[_Fault]:
-    held: dict[str, dict[tuple[int, int], str]] = defaultdict(dict)
     sealing = select(AuditEntry.trial_id, AuditEntry.seal).where(AuditEntry.seal.is_not(None))
-    # Latest first, so that the first seal stands and a later entry cannot bless a change.
-    for trial_id, seal in session.execute(sealing.order_by(AuditEntry.id.desc())):
-        kind, _, rest = (seal or "").partition(":")
-        number, _, digest = rest.partition(":")
-        if number.isdecimal():
-            held[kind][trial_id or ACCOUNTS, int(number)] = digest
+    held = _first_seals(
+        (row[0] or ACCOUNTS, row[1] or "") for row in session.execute(sealing.order_by(AuditEntry.id))
+    )
     looks = {
         row.id: f"{row.kind} {row.number} (id {row.id})"
         for row in session.execute(select(Look.id, Look.kind, Look.number))
@@ -115,30 +115,47 @@ def _seal_faults(session: Session) -> Iterator[_Fault]:
     for kind in SEALED:
         rows = session.execute(text(seals_query(kind)))
         stored = {(trial_id, key or 0): seal for trial_id, key, seal in rows}
-        for place in sorted(stored.keys() | held[kind].keys()):
-            trial_id, key = place
+        for (trial_id, key), fault in _broken_seals(held[kind], stored):
             name = looks.get(key, f"a look (id {key})") if kind in ("look", "decision", "report") else key
-            what = _SEALED[kind].format(name)
-            if place not in stored:
-                yield trial_id, f"{what} have been removed"
-            elif place not in held[kind]:
-                yield trial_id, f"{what} are in no audit entry"
-            elif stored[place] != held[kind][place]:
-                yield trial_id, f"{what} have been changed"
+            yield trial_id, f"{_SEALED[kind].format(name)} {fault}"
 
 
-def _file_faults(session: Session) -> Iterator[_Fault]:
-    uploads = select(AuditEntry.trial_id, AuditEntry.details).filter_by(action=Action.FILE_STORED)
-    uploaded = {
-        (trial_id, file.get("batch")): file.get("digest") for trial_id, file in session.execute(uploads)
-    }
-    digests = select(Batch.trial_id, Batch.id, func.encode(func.sha256(OriginalFile.body), "hex"))
-    for trial_id, batch_id, digest in session.execute(digests.join_from(OriginalFile, Batch)):
-        if uploaded.pop((trial_id, batch_id), None) != digest:
-            yield trial_id, f"the file of batch {batch_id} is not the one that was uploaded"
-    yield from (
-        (trial or ACCOUNTS, f"the file of batch {batch} has been removed") for trial, batch in uploaded
-    )
+def _first_seals(seals: Iterable[tuple[int, str]]) -> dict[str, _Seals]:
+    """By their kind. The first seal stands, so that a later entry cannot bless a change."""
+    held: dict[str, _Seals] = defaultdict(dict)
+    for trial_id, seal in seals:
+        kind, _, rest = seal.partition(":")
+        number, _, digest = rest.partition(":")
+        if number.isdecimal():
+            held[kind].setdefault((trial_id, int(number)), digest)
+    return held
+
+
+def _broken_seals(held: _Seals, found: _Seals) -> Iterator[tuple[tuple[int, int], str]]:
+    for place in sorted(found.keys() | held.keys()):
+        if place not in found:
+            yield place, "have been removed"
+        elif place not in held:
+            yield place, "are in no audit entry"
+        elif found[place] != held[place]:
+            yield place, "have been changed"
+
+
+def _file_faults(session: Session, trial_id: int) -> Iterator[str]:
+    stored = select(AuditEntry.details).filter_by(trial_id=trial_id, action=Action.FILE_STORED)
+    digests = select(Batch.id, func.encode(func.sha256(OriginalFile.body), "hex"))
+    rows = session.execute(digests.join_from(OriginalFile, Batch).where(Batch.trial_id == trial_id))
+    found = {row[0]: row[1] for row in rows}
+    return _upload_faults(session.scalars(stored.order_by(AuditEntry.id)).all(), found)
+
+
+def _upload_faults(stored: Sequence[dict[str, Any]], found: dict[int, str]) -> Iterator[str]:
+    """From the details of the entries that stored files, and the digest of each batch's file."""
+    uploaded = {file.get("batch"): file.get("digest") for file in reversed(stored)}
+    for batch_id, digest in found.items():
+        if uploaded.pop(batch_id, None) != digest:
+            yield f"the file of batch {batch_id} is not the one that was uploaded"
+    yield from (f"the file of batch {batch} has been removed" for batch in uploaded)
 
 
 def _lock_faults(session: Session) -> Iterator[_Fault]:
@@ -206,6 +223,10 @@ def verify_export(path: Path, heads: Sequence[Head] = ()) -> Verdict:
     found += attachment_faults(trial.attached, trial.attachments)
     found += kept_faults(trial.kept, trial.kept_files)
     found += _exported_errata_faults(trial)
+    found += _upload_faults(
+        [file for action, file in trial.entries if action == Action.FILE_STORED], trial.uploads
+    )
+    found += [*choice_faults(trial.entries, trial.choices), *_exported_mapping_faults(trial)]
     faults = [f"Trial {trial.head.slug}: {fault}." for fault in found]
     hashes = {link.position: link.hash for link in trial.chain}
     for head in (trial.head, *heads):
@@ -228,6 +249,15 @@ def _exported_chain_faults(trial: ExportedTrial) -> Iterator[str]:
 def _exported_errata_faults(trial: ExportedTrial) -> Iterator[str]:
     for _, number in sorted({place for place, _ in trial.errata_added.items() ^ trial.errata.items()}):
         yield f"{_SEALED['erratum'].format(number)} are not those that the audit trail records"
+
+
+def _exported_mapping_faults(trial: ExportedTrial) -> Iterator[str]:
+    if trial.mapping_seals is None:
+        return
+    # An export has one trial, and does not give its id.
+    held = _first_seals((0, link.seal) for link in trial.chain)["mapping"]
+    for (_, key), fault in _broken_seals(held, {(0, key): seal for key, seal in trial.mapping_seals.items()}):
+        yield f"{_SEALED['mapping'].format(key)} {fault}"
 
 
 def _frozen_faults(trial: ExportedTrial) -> Iterator[str]:
