@@ -111,9 +111,7 @@ class Population:
 
     def rows_of(self, subjects: Texts) -> Integers:
         """Each subject's row among the patients, or -1."""
-        values = TextValues.of(subjects)
-        rows: Integers = rows_in(texts(values.distinct), self.patients.subject)[values.codes]
-        return rows
+        return TextValues.of(subjects).rows_in(self.patients.subject)
 
     def marked(self, rows: Integers) -> Flags:
         """The patients at these rows, which may repeat."""
@@ -169,13 +167,12 @@ def population_at(
 ) -> Population:
     """With no `arms`, everybody is in one group and no arm is read, as the open side needs."""
     day = np.datetime64(cutoff)
-    everyone = texts(
-        sorted({*subjects.subject.tolist(), *records.subject.tolist(), *events.subject.tolist()})
-    )
+    in_records, in_events = TextValues.of(records.subject), TextValues.of(events.subject)
+    everyone = texts(sorted({*subjects.subject.tolist(), *in_records.distinct, *in_events.distinct}))
     own, of_record, of_event = (
         rows_in(everyone, subjects.subject),
-        rows_in(records.subject, everyone),
-        rows_in(events.subject, everyone),
+        in_records.rows_in(everyone),
+        in_events.rows_in(everyone),
     )
 
     def held(column: Texts | Dates) -> Texts:
@@ -201,7 +198,8 @@ def population_at(
     else:
         allocation = filled(held(subjects.arm), _first_text(len(everyone), of_record, records.arm))
         # A later period's treatment must not move what happened in the first, nor must a run-in's.
-        by_onset = np.lexsort((events.start_date, ~events.emergent))
+        needed = np.flatnonzero((held(subjects.arm_received) == "")[of_event])
+        by_onset = needed[np.lexsort((events.start_date[needed], ~events.emergent[needed]))]
         at_events = _first_text(len(everyone), of_event[by_onset], events.arm_received[by_onset])
         treatment = filled(held(subjects.arm_received), at_events)
         allocated, received = rows_in(allocation, texts(arms)), rows_in(treatment, texts(arms))

@@ -73,6 +73,8 @@ def listed(column: NDArray[Any]) -> list[Any]:
 
 def taken(table: _Table, rows: Flags | Integers) -> _Table:
     """Some rows of a dataclass of columns."""
+    if rows.dtype == np.bool_ and rows.all():
+        return table
 
     def of(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -136,7 +138,7 @@ class Records(Rows):
         return found
 
     def select(self, rows: Flags) -> "Records":
-        return self if rows.all() else taken(self, rows)
+        return taken(self, rows)
 
 
 def _check(records: Records) -> Iterator[RowFault]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from app.data.records import Texts, texts
+from app.data.records import Texts, rows_in, texts
 from app.stats.numerics.arrays import Flags, Floats, Integers
 
 # A leading zero marks a code, such as 007.
@@ -70,7 +70,7 @@ class TextValues:
         return int(self.where(value.__eq__).sum())
 
     def mapped(self, function: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
-        return np.fromiter(map(function, self.distinct), dtype, len(self.distinct)).take(self.codes)
+        return np.fromiter(map(function, self.distinct), dtype, len(self.distinct))[self.codes]
 
     def where(self, holds: Callable[[str], object]) -> Flags:
         return self.mapped(holds, np.bool_)
@@ -88,9 +88,15 @@ class TextValues:
     def at(self, rows: Flags | Integers) -> "TextValues":
         """Far quicker than `select`. The texts that are left keep their order."""
         codes = self.codes[rows]
+        if len(self.distinct) == 1 and len(codes):
+            return TextValues(self.distinct, codes)
         is_left = np.bincount(codes, minlength=len(self.distinct)) > 0
         places = np.cumsum(is_left, dtype=np.int32) - 1
-        return TextValues(list(compress(self.distinct, is_left.tolist())), places.take(codes))
+        return TextValues(list(compress(self.distinct, is_left.tolist())), places[codes])
+
+    def rows_in(self, held: Texts) -> Integers:
+        """The row of each text among those held, which are distinct; or -1."""
+        return rows_in(texts(self.distinct), held)[self.codes]
 
     def filled(self, otherwise: "TextValues") -> "TextValues":
         """This column, with the other column's text in each empty row."""

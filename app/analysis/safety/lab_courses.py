@@ -19,13 +19,13 @@ SEVERE_GRADE = 3
 _GRADE = re.compile(r"(?:g(?:rade)?[ _]*)?(-?[0-5])(?:\.0)?", re.I)
 _WINDOW_DAYS = (1, 7, 14, 28, 56, 91, 182, 364)
 _MOST_WINDOWS = 12
+_QUARTILES = (0.25, 0.5, 0.75)
 
 
 def baseline_rows(test: LabTest, rows: Flags) -> Integers:
     """Each patient's last of these rows up to the day of first dose. Of two on one day, the higher."""
-    before = np.flatnonzero(rows & ~test.after)
-    ordered = before[np.lexsort((test.value[before], test.day[before]))][::-1]
-    return ordered[np.unique(test.patient[ordered], return_index=True)[1]]
+    ordered = test.before_latest_first[rows[test.before_latest_first]]
+    return ordered[np.diff(test.patient[ordered], prepend=-1) > 0]
 
 
 def shifts(test: LabTest, population: Population) -> dict[tuple[str, str], list[int]]:
@@ -98,15 +98,17 @@ def course_of(test: LabTest, population: Population) -> Course | None:
     means = np.bincount(pair_of_row, test.value[rows]) / np.bincount(pair_of_row)
     cell = population.patients.column[pairs // count] * count + pairs % count
     cells = len(population.arms) * count
-    quartiles = np.full((3, cells), np.nan)
-    for one in np.unique(cell).tolist():
-        # SAS's definition, which a sponsor's own tables follow.
-        quartiles[:, one] = np.quantile(means[cell == one], (0.25, 0.5, 0.75), method="averaged_inverted_cdf")
+    quartiles, sizes = np.full((3, cells), np.nan), np.bincount(cell, minlength=cells)
+    by_cell = means[np.argsort(cell.astype(np.min_scalar_type(cells)), kind="stable")]
+    for one, values in enumerate(np.split(by_cell, np.cumsum(sizes)[:-1])):
+        if len(values):
+            # SAS's definition, which a sponsor's own tables follow. Sorting first is quicker than selecting.
+            quartiles[:, one] = np.quantile(np.sort(values), _QUARTILES, method="averaged_inverted_cdf")
     return Course(
         min((unit for unit in test.unit.distinct if unit_key(unit) == usual), default=""),
         int((~in_unit).sum()),
         width,
-        np.bincount(cell, minlength=cells).reshape(-1, count),
+        sizes.reshape(-1, count),
         quartiles.reshape(3, -1, count),
     )
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from app.data.labs import Labs
 from app.data.population import Population
-from app.data.records import rows_in, texts
-from app.data.text_values import TextValues
+from app.data.text_values import TextValues, two_spellings
 from app.plurals import counted
 from app.stats.numerics.arrays import Flags, Floats, Integers
 
@@ -50,11 +49,17 @@ class LabTest:
         """After the day of first dose. The others are from before treatment."""
         return ~(self.day <= 0)
 
-    @property
+    @cached_property
+    def before_latest_first(self) -> Integers:
+        """The other rows, patient by patient. Of two on one day, the higher comes first."""
+        rows = np.flatnonzero(~self.after)
+        return rows[np.lexsort((self.value[rows], self.day[rows], -self.patient[rows]))][::-1]
+
+    @cached_property
     def has_upper_limit(self) -> bool:
         return self._has(self.high)
 
-    @property
+    @cached_property
     def has_lower_limit(self) -> bool:
         return self._has(self.low)
 
@@ -142,11 +147,13 @@ class LabResults:
 def lab_results(population: Population, labs: Labs) -> LabResults:
     """Where no dates of dose were sent, the day of entry stands in for that of the first dose."""
     patients = population.patients
-    patient = rows_in(texts(labs.subject.distinct), patients.subject).take(labs.subject.codes)
+    patient = labs.subject.rows_in(patients.subject)
     # A subject who is not among the patients has the row -1.
     is_treated = np.append(population.treated, False)[patient]
     is_number, by_cutoff = ~np.isnan(labs.value), labs.date <= np.datetime64(population.cutoff)
-    start = patients.first_dose if population.has_doses else patients.entry
+    first_day = patients.first_dose if population.has_doses else patients.entry
+    # In days since 1970. Arithmetic on dates themselves is several times slower.
+    start = (first_day - np.datetime64(0, "D")) / np.timedelta64(1, "D")
 
     codes = _in_commonest_spelling(labs.test, by_cutoff)
     rows = np.flatnonzero(is_treated & is_number & by_cutoff)
@@ -155,12 +162,13 @@ def lab_results(population: Population, labs: Labs) -> LabResults:
     tests = []
     for its in np.split(rows, np.flatnonzero(np.diff(codes.codes[rows])) + 1) if len(rows) else ():
         names = Counter(labs.test_name.at(its).counts).most_common()
+        who = patient[its]
         tests.append(
             LabTest(
                 codes[its[0]],
                 min(name for name, count in names if count == names[0][1]) if names else "",
-                patient[its],
-                (labs.date[its] - start[patient[its]]) / np.timedelta64(1, "D"),
+                who,
+                labs.date[its].view(np.int64) - start[who],
                 labs.value[its],
                 labs.low[its],
                 labs.high[its],
@@ -210,6 +218,8 @@ def _assumptions(population: Population, tests: list[LabTest]) -> Iterator[str]:
 
 def _in_commonest_spelling(column: TextValues, rows: Flags) -> TextValues:
     """Codes that differ only in case are one."""
+    if two_spellings(column.distinct) is None:
+        return column
     counts, spellings = column.at(rows).counts, dict[str, str]()
     for text in sorted(counts, key=lambda text: (-counts[text], text)):
         spellings.setdefault(text.casefold(), text)

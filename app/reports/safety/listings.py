@@ -1,7 +1,7 @@
 """Listings, patient by patient: of deaths, of serious adverse events, and of one term. Closed."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -77,18 +77,20 @@ class _Listings:
     def events(self) -> Listing[Event]:
         return listed_events(self.now, self.before)
 
-    def death_table(self) -> Table:
-        deaths = [death for death, _ in self.deaths.rows]
-        columns = self._with_changes(_death_columns(self.now, deaths), self.deaths)
+    def death_table(self, most: int | None = None) -> Table:
+        rows = self.deaths.rows[:most]
+        deaths = [death for death, _ in rows]
+        columns = self._with_changes(_death_columns(self.now, deaths), rows)
         return _table("deaths", "Deaths", columns, deaths)
 
     def removed_deaths(self) -> Table:
         columns = _death_columns(self.before or self.now, [death for death, _ in self.deaths.removed])
         return _removed("deaths-removed", "Deaths listed last time, and no longer", columns[:3], self.deaths)
 
-    def event_table(self) -> Table:
-        events = [event for event, _ in self.events.rows]
-        columns = self._with_changes(_picked(self.now, events, _EVENT_COLUMNS), self.events)
+    def event_table(self, most: int | None = None) -> Table:
+        rows = self.events.rows[:most]
+        events = [event for event, _ in rows]
+        columns = self._with_changes(_picked(self.now, events, _EVENT_COLUMNS), rows)
         return _table("serious-events", "Serious adverse events", columns, events)
 
     def removed_events(self) -> Table:
@@ -104,15 +106,15 @@ class _Listings:
         title = "Treated patients' serious events that are not treatment-emergent"
         return _table("serious-events-not-emergent", title, _picked(self.now, events, _EVENT_COLUMNS), events)
 
-    def _with_changes(self, columns: list[Column], listing: Listing[Row]) -> list[Column]:
+    def _with_changes(self, columns: list[Column], rows: Sequence[tuple[Row, Change]]) -> list[Column]:
         """They stand beside the patient, where a narrow screen still shows them."""
         if self.before is None:
             return columns
-        words = [_CHANGES[change] for _, change in listing.rows]
+        words = [_CHANGES[change] for _, change in rows]
         return [columns[0], words_column("Since the last meeting", words, "change"), *columns[1:]]
 
 
-_WHOLE_TABLES = {
+_WHOLE_TABLES: dict[str, Callable[[_Listings], Table]] = {
     "deaths": _Listings.death_table,
     "deaths-removed": _Listings.removed_deaths,
     "serious-events": _Listings.event_table,
@@ -141,7 +143,7 @@ def deaths_section(context: TrialContext) -> Section:
     if listing.rows:
         blocks += [
             _totals("deaths-by-treatment", "Deaths", population, listing, context.previous),
-            *_bounded(listings.death_table(), listing),
+            *_bounded(listings.death_table(MOST_SHOWN), listing),
             Text(" ".join([STUDY_DAY, *_death_notes(listing)]), "note"),
         ]
     return Section(title, [*blocks, *_apart(listings.removed_deaths())])
@@ -156,7 +158,7 @@ def serious_events_section(context: TrialContext) -> Section:
     if listing.rows:
         blocks += [
             _totals("serious-events-by-treatment", "Events", population, listing, context.previous),
-            *_bounded(listings.event_table(), listing),
+            *_bounded(listings.event_table(MOST_SHOWN), listing),
             Text(" ".join([STUDY_DAY, *_event_notes(listing)]), "note"),
         ]
     blocks += _apart(listings.removed_events())
@@ -236,8 +238,8 @@ def _apart(removed: Table) -> list[Block]:
 
 
 def _bounded(table: Table, listing: Listing[Row] | None = None, most: int = MOST_SHOWN) -> list[Block]:
-    """The first rows of a table, and how many more there are."""
-    total = len(table.links)
+    """The first rows of a table, and how many more there are: in the table, or in its `listing`."""
+    total = len(listing.rows if listing else table.links)
     shown = table.with_rows(range(min(total, most)))
     shown = replace(shown, name=_WHOLE + table.name, body_rows=range(min(total, MOST_IN_THE_BODY)))
     if total <= most:

@@ -27,7 +27,7 @@ def unpack_labs(columns: dict[str, Any]) -> Labs:
         if (of_type := LABS.columns[name].type) == "text":
             held[name] = TextValues(column["values"], codes.astype(np.int32))
         else:
-            held[name] = np.array(column["values"], dtype=float).astype(DTYPES[of_type]).take(codes)
+            held[name] = np.array(column["values"], dtype=float).astype(DTYPES[of_type])[codes]
     return LABS.build(**held)
 
 
