@@ -1,6 +1,9 @@
 """Who is asking, and the ways to refuse them."""
 
 from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Row
 
 from app.errors import LookoutError
 from app.store.schema.open import Account
@@ -31,7 +34,7 @@ class Person:
     lacks_second_factor: bool = False
 
     @classmethod
-    def of(cls, account: Account, *, from_operator: bool = False) -> "Person":
+    def of(cls, account: Account | Row[*tuple[Any, ...]], *, from_operator: bool = False) -> "Person":
         vouched_for = account.vouched_for or from_operator
         has_authenticator = account.totp_secret is not None
         return cls(

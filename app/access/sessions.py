@@ -24,8 +24,9 @@ _IS_LIVE = (BrowserSession.expires_at > bindparam("now", callable_=lambda: clock
     BrowserSession.last_seen_at > bindparam("idle_since", callable_=lambda: clock.now() - IDLE_LIMIT)
 )
 _VISIT = (
-    select(Account, BrowserSession.gave_code, BrowserSession.last_seen_at)
-    .join(BrowserSession)
+    select(Account.id, Account.email, Account.creates_trials, Account.admin, Account.vouched_for)
+    .add_columns(Account.totp_secret, BrowserSession.gave_code, BrowserSession.last_seen_at)
+    .join_from(Account, BrowserSession)
     .where(BrowserSession.digest == bindparam("digest"), _IS_LIVE, ~Account.disabled)
 )
 
@@ -182,8 +183,9 @@ def _network(address: str) -> str:
 
 
 def _visit(session: Session, token: str) -> tuple[Person | None, datetime | None]:
-    found = session.execute(_VISIT, {"digest": credentials.digest(token)}).one_or_none()
+    # Every page asks this, so it goes around the ORM.
+    session.flush()
+    found = session.connection().execute(_VISIT, {"digest": credentials.digest(token)}).one_or_none()
     if found is None:
         return None, None
-    account, gave_code, last_seen_at = found
-    return replace(Person.of(account), lacks_second_factor=not gave_code), last_seen_at
+    return replace(Person.of(found), lacks_second_factor=not found.gave_code), found.last_seen_at

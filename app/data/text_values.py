@@ -70,7 +70,10 @@ class TextValues:
         return int(self.where(value.__eq__).sum())
 
     def mapped(self, function: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
-        return np.fromiter(map(function, self.distinct), dtype, len(self.distinct))[self.codes]
+        values: NDArray[Any] = np.fromiter(map(function, self.distinct), dtype, len(self.distinct))[
+            self.codes
+        ]
+        return values
 
     def where(self, holds: Callable[[str], object]) -> Flags:
         return self.mapped(holds, np.bool_)
@@ -96,7 +99,8 @@ class TextValues:
 
     def rows_in(self, held: Texts) -> Integers:
         """The row of each text among those held, which are distinct; or -1."""
-        return rows_in(texts(self.distinct), held)[self.codes]
+        rows: Integers = rows_in(texts(self.distinct), held)[self.codes]
+        return rows
 
     def filled(self, otherwise: "TextValues") -> "TextValues":
         """This column, with the other column's text in each empty row."""

@@ -191,7 +191,7 @@ def open_pdf(source: OpenSource) -> bytes:
 
 
 def _assemble(title: str, occasion: str, contexts: Sequence[SectionContext]) -> Document:
-    built = [_built(each) if (content := each.content) is None else _kept(each, content) for each in contexts]
+    built = [_built(each) if each.content is None else _built_once(each) for each in contexts]
     return _ordered(title, any(context.closed for context in contexts), occasion, built)
 
 
@@ -213,7 +213,17 @@ def _built(context: SectionContext) -> dict[ReportSection[Any], Section]:
     }
 
 
+def _built_once(context: SectionContext) -> dict[ReportSection[Any], Section]:
+    """When readers come together, one builds the sections. The others find them when their turn comes."""
+    if _key(context) not in _KEPT:
+        context.take_turn()
+    return _kept(context)
+
+
+def _key(context: SectionContext) -> Hashable:
+    return type(context), context.content
+
+
 # Frozen data never change, so what is drawn from them is kept by their content.
-@cached(LRUCache(256), key=lambda context, content: (type(context), content), lock=Lock())
-def _kept(context: SectionContext, _content: Hashable) -> dict[ReportSection[Any], Section]:
-    return _built(context)
+_KEPT = LRUCache[Hashable, dict[ReportSection[Any], Section]](256)
+_kept = cached(_KEPT, key=_key, lock=Lock())(_built)

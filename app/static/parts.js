@@ -6,6 +6,10 @@ const partsBar = document.querySelector("nav.parts");
 function showPartOfAddress() {
   const parts = [...document.querySelectorAll(".report-part")];
   const target = document.getElementById(location.hash.slice(1));
+  // A long report's summary comes alone, and the rest is on another page.
+  if (location.hash && !target && partsBar.dataset.whole) {
+    return location.replace(partsBar.dataset.whole + location.hash);
+  }
   const shown = target?.closest(".report-part") ?? parts[0];
   for (const part of parts) part.classList.toggle("away", part !== shown);
   for (const link of partsBar.querySelectorAll("a")) {

@@ -152,7 +152,7 @@ def test_a_draft_has_no_job_and_is_built_again_only_when_it_changes(world, built
 
 
 def test_a_long_report_is_typeset_in_another_process(monkeypatch):
-    monkeypatch.setattr(apart, "LONG_REPORT_CELLS", 2)
+    monkeypatch.setattr("app.reports.model.document.LONG_REPORT_CELLS", 2)
     monkeypatch.setattr(apart, "to_pdf", None)
     table = Table("terms", "Terms", [Column("Term", ["Rash", "Fever", "Cough"], False)])
     document = Document("Trial", False, "Look 1", [Section("Terms", [table])], [])

@@ -15,7 +15,7 @@ from app.trials.closed.documents import download_document, look_document, patien
 from app.trials.closed.view import closed_view, tracking_warnings
 from app.trials.looks.looks import discard_draft, release_draft
 from app.trials.printing.closed_reports import closed_pdf
-from app.trials.printing.progress import pdf_progress
+from app.trials.printing.progress import pdf_progress, step_of
 from app.trials.schedules.schedules import recent_failures
 from app.web.cookies import Visitor, visitor_may
 from app.web.downloads import pdf_download, table_download
@@ -125,7 +125,8 @@ def _closed_page(
         view=view,
         look=look,
         document=document,
-        progress=pdf_progress(session, visitor, trial, look.meeting) if look.released_at else None,
+        is_whole="whole" in request.query_params or not document.is_long,
+        progress=None if look.pdf_is_kept else step_of(session, trial, look),
         tracking_warnings=tracking_warnings(session, visitor, trial, look),
         schedule_failures=failures,
     )

@@ -1,9 +1,10 @@
 """What the closed report's sections are built from."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
+from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -23,6 +24,22 @@ from app.plan.plan import Plan
 from app.reports.model.document import Section, SectionContext, with_suffix
 from app.reports.shared.meeting import Attachment, Commentary, Erratum, Meeting, Minutes
 
+_Value = TypeVar("_Value")
+
+
+class _once(Generic[_Value]):  # noqa: N801
+    """A cached property that may wait for its turn.
+
+    Python 3.11's holds one lock for all instances meanwhile, which the holder of the turn may need.
+    """
+
+    def __init__(self, compute: Callable[["DataCut"], _Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, cut: "DataCut", _: type) -> _Value:
+        value = vars(cut)[self._compute.__name__] = self._compute(cut)
+        return value
+
 
 @dataclass(frozen=True)
 class DataCut:
@@ -36,6 +53,8 @@ class DataCut:
     # All that the trial held, not yet cut. They are read only if a section has to be built.
     load_records: Callable[[], Records]
     load_patients: Callable[[], Patients]
+    # Waits for other heavy work, as the two loaders do themselves.
+    take_turn: Callable[[], None] = field(default=lambda: None)
 
     @cached_property
     def content(self) -> Hashable:
@@ -47,7 +66,7 @@ class DataCut:
             self.first_delivery,
         )
 
-    @cached_property
+    @_once
     def _cohorts(self) -> Cohorts:
         return Cohorts(self.load_records(), self.cutoff)
 
@@ -58,7 +77,7 @@ class DataCut:
     def cohort_of(self, hypothesis: Hypothesis) -> Cohort:
         return self._cohorts.of(hypothesis)
 
-    @cached_property
+    @_once
     def population(self) -> Population:
         plan, patients = self.plan, self.load_patients()
         return population_at(
@@ -71,16 +90,16 @@ class DataCut:
             death_endpoint=plan.death_endpoint,
         )
 
-    @cached_property
+    @_once
     def deaths(self) -> Deaths:
         records, patients = self.load_records(), self.load_patients()
         return known_deaths(records, patients.subjects, patients.adverse_events, self.plan.death_endpoint)
 
-    @cached_property
+    @_once
     def events(self) -> CountedEvents:
         return counted_events(self.population, self.load_patients().adverse_events)
 
-    @cached_property
+    @_once
     def labs(self) -> LabResults:
         return lab_results(self.population, self.load_patients().of(LABS))
 
@@ -96,9 +115,12 @@ class TrialContext(SectionContext):
     # A safety review shows no endpoint by arm, deaths aside.
     is_review: bool = False
 
-    @property
+    @cached_property
     def content(self) -> Hashable:
         return self.cut.content, self.previous.content if self.previous else None, self.is_review
+
+    def take_turn(self) -> None:
+        self.cut.take_turn()
 
 
 @dataclass(frozen=True)
@@ -108,10 +130,15 @@ class LooksContext(SectionContext):
     closed = True
     results: Sequence[LookResult]
     cuts: Sequence[DataCut]
+    # Stands for both. Without it the sections are built anew.
+    looks_content: Hashable | None = field(default=None, kw_only=True)
 
     @property
-    def content(self) -> Hashable:
-        return *(cut.content for cut in self.cuts), *(look.model_dump_json() for look in self.results)
+    def content(self) -> Hashable | None:
+        return self.looks_content
+
+    def take_turn(self) -> None:
+        self.cut.take_turn()
 
     @property
     def cut(self) -> DataCut:
@@ -134,8 +161,8 @@ class HypothesisContext(LooksContext):
     index: int = 0
 
     @property
-    def content(self) -> Hashable:
-        return super().content, self.index
+    def content(self) -> Hashable | None:
+        return self.looks_content and (self.looks_content, self.index)
 
     def marked(self, section: Section) -> Section:
         if self.is_alone:
@@ -185,8 +212,11 @@ class HypothesisContext(LooksContext):
 
 def contexts_of_looks(results: Sequence[LookResult], cuts: Sequence[DataCut]) -> list[LooksContext]:
     plan = cuts[-1].plan
-    each = [HypothesisContext(results, cuts, index) for index in range(len(plan.tested))]
-    return [CharterContext(results, cuts), *each] if plan.hypotheses else [*each]
+    content = *(cut.content for cut in cuts), *(look.model_dump_json() for look in results)
+    each = [
+        HypothesisContext(results, cuts, index, looks_content=content) for index in range(len(plan.tested))
+    ]
+    return [CharterContext(results, cuts, looks_content=content), *each] if plan.hypotheses else [*each]
 
 
 @dataclass(frozen=True)

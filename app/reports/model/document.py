@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 from typing import ClassVar, Generic, Literal, TypeVar
 
 from app.reports.model.figure import Figure
+
+# About twenty pages of tables.
+LONG_REPORT_CELLS = 8000
 
 
 @dataclass(frozen=True)
@@ -159,6 +163,10 @@ class Section:
     # Its HTML for each place where it stands, so that a section that is cached is also rendered only once.
     rendered: dict[object, str] = field(default_factory=dict, init=False, compare=False, repr=False)
 
+    @cached_property
+    def cells(self) -> int:
+        return sum(len(column.cells) for table in _tables(self.blocks) for column in table.columns)
+
 
 @dataclass(frozen=True)
 class Document:
@@ -176,6 +184,10 @@ class Document:
         """The body's sections by their place, in order."""
         return {place: list(sections) for place, sections in groupby(self.body, lambda each: each.place)}
 
+    @property
+    def is_long(self) -> bool:
+        return sum(section.cells for section in (*self.summary, *self.body)) > LONG_REPORT_CELLS
+
     def table(self, name: str) -> Table | None:
         blocks = (block for section in (*self.summary, *self.body) for block in section.blocks)
         return next((table for table in _tables(blocks) if table.name == name), None)
@@ -190,6 +202,9 @@ class SectionContext:
     def content(self) -> Hashable | None:
         """Stands for all that the context holds, so that its sections can be kept. None builds them anew."""
         return None
+
+    def take_turn(self) -> None:
+        """Wait for other heavy work, if building its sections is such work."""
 
     def marked(self, section: Section) -> Section:
         """Where a report has several contexts of one type, each tells its own sections apart."""

@@ -8,23 +8,20 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterable
 from dataclasses import replace
 
-from app.reports.model.document import Block, Document, More, Table
+from app.memory import give_back_memory
+from app.reports.model.document import Document
 from app.reports.render.pdf import to_pdf
-
-# About twenty pages of tables.
-LONG_REPORT_CELLS = 8000
 
 
 def typeset_within_bounds(document: Document, footer: str) -> bytes:
     """A long report has no tags for screen readers: one for each cell would make every download slow."""
-    sections = (*document.summary, *document.body)
-    if _cells(block for section in sections for block in section.blocks) <= LONG_REPORT_CELLS:
+    if not document.is_long:
         return to_pdf(document, footer)
     # A section's copy leaves its HTML behind.
     summary, body = ([replace(section) for section in part] for part in (document.summary, document.body))
+    give_back_memory()
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
         input=pickle.dumps((replace(document, summary=summary, body=body), footer)),
@@ -40,16 +37,6 @@ def typeset_within_bounds(document: Document, footer: str) -> bytes:
 
 class TypesettingEndedError(Exception):
     """The process failed, or was ended for lack of memory."""
-
-
-def _cells(blocks: Iterable[Block]) -> int:
-    return sum(
-        sum(len(column.cells) for column in block.columns)
-        if isinstance(block, Table)
-        else _cells(block.blocks)
-        for block in blocks
-        if isinstance(block, Table | More)
-    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The closed view. Every reading is audited, and a trial's history is kept in memory until it changes."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from functools import cache, cached_property, partial
 from itertools import takewhile
@@ -24,6 +24,7 @@ from app.reports.closed.context import ClosedOverrun, DataCut, DiscardedDraft, P
 from app.reports.shared.meeting import Attachment, Commentary, Erratum, Meeting, Minutes
 from app.store.chain import Head, head_of
 from app.store.schema.closed import AuditEntry, Look, LookDecision
+from app.store.schema.kept import KeptReport
 from app.store.schema.open import Account
 from app.store.turns import take_turn
 from app.trials.blind.warnings import TrackingWarning, draft_warnings, with_warnings
@@ -60,14 +61,18 @@ _CHANGES = (
     Action.REVIEW_RELEASED,
     Action.REVIEW_DISCARDED,
     Action.OVERRUN_ANALYSED,
+    Action.CLOSED_REPORT_KEPT,
 )
 _ENTRIES = (
-    select(AuditEntry.id, AuditEntry.at, AuditEntry.seal)
+    select(AuditEntry.id, AuditEntry.action, AuditEntry.at, AuditEntry.seal)
     .where(
         AuditEntry.trial_id == bindparam("trial"),
         AuditEntry.action == any_(literal(list(_CHANGES), ARRAY(Text))),
     )
     .order_by(AuditEntry.id)
+)
+_ENTRIES_BEFORE = select(func.count()).where(
+    AuditEntry.trial_id == bindparam("trial"), AuditEntry.id < bindparam("entry")
 )
 _FROZEN_BYTES = func.octet_length(Look.frozen_records) + func.octet_length(Look.frozen_patients)
 _Data = TypeVar("_Data")
@@ -95,6 +100,7 @@ class MeetingSummary:
     errata: list[Erratum]
     created_at: datetime
     released_at: datetime | None
+    pdf_is_kept: bool
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,12 @@ class ClosedHistory:
 
 def _changes_so_far(session: Session, trial_id: int) -> Hashable:
     """Asked of the closed schema at each call, so the blinded role cannot get at the cache either."""
-    return trial_id, *map(tuple, session.connection().execute(_ENTRIES, {"trial": trial_id}))
+    connection = session.connection()
+    entries = connection.execute(_ENTRIES, {"trial": trial_id}).all()
+    # A change of plan names its earlier readers, and a reading may commit after the change does.
+    changed = [entry.id for entry in entries if entry.action in (Action.PLAN_REPLACED, Action.PLAN_AMENDED)]
+    earlier = connection.scalar(_ENTRIES_BEFORE, {"trial": trial_id, "entry": changed[-1]}) if changed else 0
+    return trial_id, earlier, *map(tuple, entries)
 
 
 @cached(LRUCache(256), key=_changes_so_far, lock=Lock())
@@ -117,6 +128,7 @@ def closed_history(session: Session, trial_id: int) -> ClosedHistory:
     history = look_history(session, trial_id)
     plans, comments = plan_history(session, trial_id), commentaries(session, trial_id)
     files, corrections = attachments(session, trial_id), errata(session, trial_id)
+    kept = set(session.scalars(select(KeptReport.look_id).filter_by(trial_id=trial_id)))
 
     def stored(look: Look, released_at: datetime | None) -> MeetingSummary:
         return MeetingSummary(
@@ -137,6 +149,7 @@ def closed_history(session: Session, trial_id: int) -> ClosedHistory:
             errata=corrections.get(look.id, []),
             created_at=look.created_at,
             released_at=released_at,
+            pdf_is_kept=look.id in kept,
         )
 
     return ClosedHistory(
@@ -158,6 +171,7 @@ class ClosedMeeting(MeetingSummary):
     # All that the trial held when the look was requested, not yet cut. Call it within the transaction.
     load_records: Callable[[], Records]
     load_patients: Callable[[], Patients]
+    take_turn: Callable[[], None]
     # How the allocations have changed since, in sentences. Call it within the transaction too.
     load_changed_arms: Callable[[], list[str]]
 
@@ -171,6 +185,7 @@ class ClosedMeeting(MeetingSummary):
             self.first_delivery,
             self.load_records,
             self.load_patients,
+            self.take_turn,
         )
 
 
@@ -273,26 +288,37 @@ def _view(session: Session, trial: Trial, *, with_draft: bool) -> ClosedView:
         overruns=history.overruns,
         # Never from memory: each reading checks the signatures against their digests.
         minutes=signed_minutes(session, trial),
-        # A change names its earlier readers, and a reading may commit after the change does.
-        plans=plan_history(session, trial.id) if len(history.plans) > 1 else history.plans,
+        plans=history.plans,
         audit_head=head_of(session, trial.id, trial.slug),
     )
 
 
+def with_own_data(session: Session, trial: Trial, view: ClosedView) -> ClosedView:
+    """A copy that loads the frozen data for itself, so that they leave memory when it does."""
+    return replace(view, meetings=[_with_loaders(session, trial.id, each) for each in view.meetings])
+
+
 def _with_loaders(session: Session, trial_id: int, look: MeetingSummary) -> ClosedMeeting:
-    records = _in_turn(session, look.id, records_loader(session, look.id))
-    patients = _in_turn(session, look.id, patients_loader(session, look.id))
+    turn = partial(_take_turn, session, look.id)
     closed = ClosedLook if look.meeting.is_look else ClosedMeeting
-    changes = partial(changed_arms, session, trial_id, look.created_at, "this report")
-    return closed(**vars(look), load_records=records, load_patients=patients, load_changed_arms=changes)
+    return closed(
+        **{each.name: getattr(look, each.name) for each in fields(MeetingSummary)},
+        load_records=_after(turn, records_loader(session, look.id)),
+        load_patients=_after(turn, patients_loader(session, look.id)),
+        take_turn=turn,
+        load_changed_arms=partial(changed_arms, session, trial_id, look.created_at, "this report"),
+    )
 
 
-def _in_turn(session: Session, look_id: int, load: Callable[[], _Data]) -> Callable[[], _Data]:
+def _take_turn(session: Session, look_id: int) -> None:
     """Whatever reads a large look's data, be it a page, a table or an export, is heavy work."""
+    take_turn(session, session.scalar(select(_FROZEN_BYTES).where(Look.id == look_id)))
 
+
+def _after(turn: Callable[[], None], load: Callable[[], _Data]) -> Callable[[], _Data]:
     @cache
     def loaded() -> _Data:
-        take_turn(session, session.scalar(select(_FROZEN_BYTES).where(Look.id == look_id)))
+        turn()
         return load()
 
     return loaded

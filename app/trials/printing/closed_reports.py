@@ -14,13 +14,14 @@ from app.access.trial import Trial
 from app.reports.closed.context import MeetingContext
 from app.reports.closed.since_release import as_released
 from app.reports.copies import HEAD_AT_THE_FOOT, Printed, readers_copy
+from app.reports.model.document import Document
 from app.reports.render.apart import typeset_within_bounds
 from app.reports.shared.meeting import Meeting
 from app.store import clock
 from app.store.schema.kept import KeptReport
 from app.store.turns import take_turn
 from app.trials.closed.documents import audited_download, look_document, meeting_context
-from app.trials.closed.view import ClosedMeeting, ClosedView
+from app.trials.closed.view import ClosedMeeting, ClosedView, with_own_data
 from app.trials.looks.history import audited_number
 from app.trials.printing.keeping import KEEPER, checked_body, digest_of
 from app.trials.printing.progress import Step, mark
@@ -52,7 +53,7 @@ def keep_report(session: Session, trial: Trial, view: ClosedView, look: ClosedMe
     context = replace(
         as_released(meeting_context(trial, view, look)), audit_head=HEAD_AT_THE_FOOT, is_kept=True
     )
-    document = look_document(trial, view, look, context)
+    document = _document(session, trial, view, context)
     mark(session, look.id, Step.TYPESETTING)
     body = typeset_within_bounds(document, "")
     kept = KeptReport(
@@ -82,11 +83,17 @@ def _draft_pdf(
     take_turn(session)
     if body := _held(key):
         return body
-    body = typeset_within_bounds(look_document(trial, view, look, context), "")
+    body = typeset_within_bounds(_document(session, trial, view, context), "")
     if len(body) <= _DRAFTS.maxsize:
         with _DRAFTS_LOCK:
             _DRAFTS[key] = body
     return body
+
+
+def _document(session: Session, trial: Trial, view: ClosedView, context: MeetingContext) -> Document:
+    """The data that it is drawn from are let go, which leaves their memory to the typesetter."""
+    view = with_own_data(session, trial, view)
+    return look_document(trial, view, view.find(context.meeting), context)
 
 
 def _held(key: Hashable) -> bytes | None:

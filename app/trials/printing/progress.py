@@ -14,7 +14,7 @@ from app.access.rights import Right
 from app.access.trial import Trial, require
 from app.reports.shared.meeting import Meeting
 from app.store.schema.kept import KeptReport
-from app.trials.closed.view import closed_history
+from app.trials.closed.view import MeetingSummary, closed_history
 
 KEEP_CLOSED = "reports.keep_closed"
 
@@ -58,6 +58,12 @@ def pdf_progress(session: Session, actor: Actor, trial: Trial, meeting: Meeting)
     )
     if look is None:
         raise NotFoundError(f"No {meeting} has been released.")
+    return step_of(session, trial, look)
+
+
+def step_of(session: Session, trial: Trial, look: MeetingSummary) -> Step:
+    """The caller checks the right."""
+    meeting = look.meeting
     # In the order in which they end, so that a build that finishes meanwhile is not missed.
     job = {"task": KEEP_CLOSED, "trial": trial.id, "kind": meeting.kind.value, "number": meeting.number}
     is_queued, marks = session.scalar(_QUEUED, job), set(session.scalars(_MARKS, {"look": look.id}))

@@ -1,0 +1,95 @@
+"""A long report: its summary comes alone, it is built once, and its data do not stay in memory."""
+
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date
+
+import pytest
+
+from app.data.records import RECORDS
+from app.plan.plan import parse_plan
+from app.reports import assembly
+from app.store.turns import take_turn
+from app.trials.looks import history
+from app.trials.printing import closed_reports
+from tests.jobs.test_worker import wait_until
+from tests.support.cast import PLAN
+from tests.support.reports import data_cut
+from tests.support.turns import waiting_for_a_turn
+from tests.support.world import CGD
+
+PAGE = "/trials/cgd/looks/1/closed"
+
+
+@pytest.fixture
+def thawed(world, monkeypatch):
+    """A look that counts as large and has not been read. Gives a weak reference to each load of its data."""
+    world.send(CGD)
+    world.release("1989-07-15")
+    assembly._kept.cache_clear()
+    loads, thaw = [], history.thaw_patients
+
+    def noted(*frozen):
+        patients = thaw(*frozen)
+        loads.append(weakref.ref(patients))
+        return patients
+
+    monkeypatch.setattr(history, "thaw_patients", noted)
+    monkeypatch.setattr("app.store.turns.LIGHT_BYTES", 0)
+    return loads
+
+
+def test_a_long_reports_summary_comes_alone_and_leads_to_the_whole(world, thawed, monkeypatch):
+    short = world.page("member", "GET", PAGE).text
+    monkeypatch.setattr("app.reports.model.document.LONG_REPORT_CELLS", 10)
+    summary, whole = (world.page("member", "GET", PAGE + query).text for query in ("", "?whole"))
+    for page in (short, whole):
+        assert 'id="signals"' in page and 'id="curves"' in page and "?whole" not in page
+    assert 'id="signals"' in summary and 'id="curves"' not in summary
+    assert f'href="{PAGE}?whole#curves"' in summary and "holds only its summary" in summary
+    assert 'id="recommendation"' in summary and 'href="#recommendation"' in summary
+    refused = [world.page(who, "GET", f"{PAGE}?whole").status_code for who in ("blinded", "data_manager")]
+    assert refused == [403, 403]
+
+
+def test_readers_who_come_together_share_one_building_of_the_report(world, thawed):
+    with ThreadPoolExecutor(3) as readers:
+        with world.database.transaction() as session:
+            take_turn(session)
+            pages = [readers.submit(world.page, "member", "GET", PAGE) for _ in range(3)]
+            wait_until(lambda: waiting_for_a_turn(world) == 3)
+        assert [page.result().status_code for page in pages] == [200] * 3
+    assert len(thawed) == 1
+
+
+def test_the_data_have_left_memory_when_the_typesetter_starts(world, thawed, monkeypatch):
+    held, typeset = [], closed_reports.typeset_within_bounds
+
+    def noted(*arguments):
+        held.extend(load() for load in thawed)
+        return typeset(*arguments)
+
+    monkeypatch.setattr(closed_reports, "typeset_within_bounds", noted)
+    world.page("member", "GET", f"{PAGE}.pdf").raise_for_status()
+    assert held == [None]
+
+
+def test_a_cut_that_waits_for_its_data_holds_up_no_other():
+    """On Python 3.11 `functools.cached_property` would, and so deadlock with the holder of the turn."""
+    ready = data_cut(parse_plan(PLAN), RECORDS.build(), date(2020, 1, 1))
+    waits, may_go_on = threading.Event(), threading.Event()
+
+    def load():
+        waits.set()
+        may_go_on.wait()
+        return ready.load_patients()
+
+    with ThreadPoolExecutor(2) as threads:
+        try:
+            threads.submit(lambda: replace(ready, load_patients=load).events)
+            assert waits.wait(60)
+            assert len(threads.submit(lambda: ready.events).result(60).population) == 0
+        finally:
+            may_go_on.set()
