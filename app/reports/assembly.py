@@ -220,7 +220,7 @@ def _built_once(context: SectionContext) -> dict[ReportSection[Any], Section]:
     return _kept(context)
 
 
-def _key(context: SectionContext) -> Hashable:
+def _key(context: SectionContext) -> tuple[object, ...]:
     return type(context), context.content
 
 

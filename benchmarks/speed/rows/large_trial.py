@@ -35,7 +35,7 @@ def rows() -> Iterator[Row]:
         yield Row(f"Large trial: {step.work} ({spent})", step.usage.seconds, step.check, limit=step.limit)
     seconds, right = np.array(readings).T
     check = Check(bool(right.all()), f"{int(right.sum()):,} of {len(right):,} pages show the look")
-    work = f"Large trial: the closed page, {READERS} readers, 95% within"
+    work = f"Large trial: the summary page, {READERS} readers, 95% within"
     yield Row(work, float(np.quantile(seconds, 0.95)), check, limit=0.2)
 
     check = Check(all(step.check.passed for step in (*tenth, *steps)), "every step's check, at both sizes")
@@ -60,13 +60,13 @@ def _run(size: int, readers: int) -> tuple[list[Step], list[tuple[float, bool]]]
 
         draft, usage = used(running, partial(trial.draft, CUTOFF))
         steps.append(Step("a draft look", usage, _each_z(data, draft), 10))
-        page, usage = used(running, partial(get, "/looks/1/closed"))
+        page, usage = used(running, partial(get, "/looks/1/closed?whole"))
         high = (data.labs[data.treated, 1:, 0] > UPPER_LIMIT).any(axis=1)
         shown = f"{high.sum():,} of {len(high):,}"
         check = Check(
             shown.encode() in page, f"patients with a high ALT: {shown} by NumPy, sought on the page"
         )
-        steps.append(Step("its page", usage, check, 3))
+        steps.append(Step("its page, with every part", usage, check, 3))
         download = partial(get, "/looks/1/closed.pdf")
         pdf, usage = used(running, download)
         steps.append(Step("its PDF", usage, _has_events(pdf, data), 20))
@@ -88,9 +88,8 @@ def _run(size: int, readers: int) -> tuple[list[Step], list[tuple[float, bool]]]
 
         members = [trial.member(f"member-{number}@example.org") for number in range(readers)]
         get("/closed")
-        read = partial(
-            read_until, trial.page("/closed"), shown=shown.encode(), until=time.monotonic() + SECONDS
-        )
+        events = f"{data.event[data.treated, 0].sum():,} / {data.treated.sum():,}".encode()
+        read = partial(read_until, trial.page("/closed"), shown=events, until=time.monotonic() + SECONDS)
         with ThreadPoolExecutor(READERS) as pool:
             return steps, [reading for readings in pool.map(read, members) for reading in readings]
 
