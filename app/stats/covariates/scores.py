@@ -1,7 +1,7 @@
 """Lin and Kosorok's process of several covariates (2.6), and its covariance (2.7) and (3.3)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Flags, Floats, Integers, ratio
 from ..numerics.checks import as_flags, check_choice
-from ..survival.risk_sets import RiskSets
-from ..survival.weights import Weight, logrank
+from ..survival.risk_sets import JoinedStrata, RiskSets
+from ..survival.weights import Weight, logrank, stratum_weights
 
 Estimator = Literal["at_risk", "events"]
 Label = Literal["value", "rank", "logit_rank"]
@@ -29,7 +29,7 @@ class CovariateProcess:
 
     names: Sequence[str]
     # Each stratum at its event times, with everyone counted as one arm. Each such time is a step.
-    _strata: Sequence[RiskSets]
+    _strata: JoinedStrata
     # For each event in the order of the steps, the patient's covariates less their mean over those at risk.
     _residuals: Floats
     # At each step, the covariance of the covariates over those at risk.
@@ -46,15 +46,11 @@ class CovariateProcess:
 
     @cached_property
     def _sets(self) -> RiskSets:
-        columns = ("time", "control_at_risk", "treated_at_risk", "control_events", "treated_events")
-        return RiskSets(*(self._merged([getattr(sets, name) for sets in self._strata]) for name in columns))
+        return self._strata.sets.at(self._order)
 
     @cached_property
     def _ends_a_time(self) -> Flags:
         return np.diff(self._sets.time, append=np.inf) > 0
-
-    def _merged(self, by_stratum: Sequence[Floats]) -> Floats:
-        return np.concatenate(by_stratum)[self._order]
 
     def path(self, f: Index = logrank) -> Floats:
         """X(f, t) of (2.6), by event time and covariate. It rises when high values have the events."""
@@ -89,12 +85,7 @@ class CovariateProcess:
         functions = [f] if callable(f) else f
         if not callable(f) and len(f) != len(self.names):
             raise ValueError("give one weight, or one for each covariate")
-        values = np.column_stack(
-            [
-                self._merged([np.broadcast_to(one(sets), sets.time.shape) for sets in self._strata])
-                for one in functions
-            ]
-        )
+        values = np.column_stack([stratum_weights(self._strata, one)[self._order] for one in functions])
         if not np.isfinite(values).all():
             raise ValueError("the weight must be finite at every event time")
         return np.broadcast_to(values.astype(np.float64), (len(values), len(self.names)))
@@ -102,20 +93,24 @@ class CovariateProcess:
     def _ties(self) -> Floats:
         return ratio(self._sets.at_risk - self._sets.events, self._sets.at_risk - 1)
 
-    def _events_by_time(self) -> list[Floats]:
-        return np.split(self._residuals, np.cumsum(self._sets.events, dtype=np.int64))[:-1]
+    @cached_property
+    def _event_counts(self) -> Integers:
+        return self._sets.events.astype(np.int64)
+
+    @cached_property
+    def _event_moments(self) -> tuple[Floats, Floats]:
+        counts = self._event_counts
+        return _sums_and_squares(self._residuals, counts.cumsum() - counts, counts)
 
     def _score_steps(self) -> Floats:
-        steps = np.array([rows.sum(axis=0) for rows in self._events_by_time()]).reshape(-1, len(self.names))
         # Where all who are at risk have the event, the sum is 0 but for rounding.
-        return np.where(self._ties()[:, None] > 0, steps, 0.0)
+        return np.where(self._ties()[:, None] > 0, self._event_moments[0], 0.0)
 
     def _covariance_steps(self, estimator: Estimator) -> Floats:
         check_choice("estimator", estimator, Estimator)
         if estimator == "at_risk":
             return self._spread * (self._sets.events * self._ties())[:, None, None]
-        squares = np.array([rows.T @ rows for rows in self._events_by_time()]).reshape(self._spread.shape)
-        return squares * self._ties()[:, None, None]
+        return self._event_moments[1] * self._ties()[:, None, None]
 
 
 def covariate_process(
@@ -191,72 +186,97 @@ def covariate_process(
     labels = np.zeros(len(times)) if strata is None else np.asarray(strata)
     if labels.shape != times.shape or (labels != labels).any():
         raise ValueError("strata must have a label for each row")
-    order = np.argsort(labels, kind="stable")
-    members = np.split(order, np.flatnonzero(labels[order][1:] != labels[order][:-1]) + 1)
-    parts = (
-        _stratum(times[rows], events[rows], values[rows], starts[rows], label, is_nested=start is None)
-        for rows in members
-    )
-    sets, residuals, spread = zip(*parts, strict=True)
-    steps = _in_order_of_time(sets)
-    of_event = np.repeat(np.argsort(steps), np.concatenate([each.events for each in sets]).astype(np.int64))
-    return CovariateProcess(
-        names,
-        sets,
-        np.concatenate(residuals)[np.argsort(of_event, kind="stable")],
-        np.concatenate(spread)[steps],
-    )
-
-
-def _in_order_of_time(strata: Sequence[RiskSets]) -> Integers:
-    return np.argsort(np.concatenate([sets.time for sets in strata]), kind="stable")
-
-
-def _stratum(
-    times: Floats, events: Flags, values: Floats, starts: Floats, label: Label, *, is_nested: bool
-) -> tuple[RiskSets, Floats, Floats]:
+    stratum = np.unique(labels, return_inverse=True)[1]
     # One order, whatever the caller's, so that sums round alike and each event meets the same deviate.
-    order = np.lexsort((*values.T, starts, events, times))
+    order = np.lexsort((*values.T, starts, events, times, stratum))
     times, events, starts, values = times[order], events[order], starts[order], values[order]
-    event_times, counts = np.unique(times[events], return_counts=True)
-    first = np.searchsorted(times, event_times)
-    if not len(event_times):
-        at_risk, residuals, spread = np.zeros(0), values[:0], np.zeros((0, *values.shape[1:] * 2))
-    elif is_nested and label == "value":
-        at_risk, residuals, spread = _nested_moments(values, events, first, counts)
+    steps = _Steps.of(times, events, stratum[order])
+    if start is None and label == "value":
+        at_risk, residuals, spread = _nested_moments(values, events, steps)
     else:
-        at_risk, residuals, spread = _changing_moments(values, times, events, starts, first, label)
-    nobody = np.zeros_like(at_risk)
-    return RiskSets(event_times, at_risk, nobody, counts.astype(np.float64), nobody), residuals, spread
+        at_risk, residuals, spread = _changing_moments(values, times, events, starts, steps, label)
+    nobody, edges = np.zeros_like(at_risk), steps.edges
+    sets = RiskSets(times[steps.first], at_risk, nobody, steps.events.astype(np.float64), nobody)
+    joined = JoinedStrata(range(len(edges) - 1), sets, edges)
+    by_time = np.argsort(times[events], kind="stable")
+    return CovariateProcess(names, joined, residuals[by_time], spread[_in_order_of_time(joined)])
 
 
-def _nested_moments(
-    values: Floats, events: Flags, first: Integers, counts: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """Each risk set holds the next, so one pass from the end gives them all."""
-    # The last patient is in every set. Measured from there, a constant is exactly 0 and little cancels.
-    values = values - values[-1]
-    leavers = np.split(values, first)[:0:-1]
-    at_risk = (len(values) - first).astype(np.float64)
-    mean = np.cumsum([rows.sum(axis=0) for rows in leavers], axis=0)[::-1] / at_risk[:, None]
-    square = np.cumsum([rows.T @ rows for rows in leavers], axis=0)[::-1] / at_risk[:, None, None]
-    residuals = values[events] - np.repeat(mean, counts, axis=0)
-    return at_risk, residuals, square - mean[:, :, None] * mean[:, None, :]
+def _in_order_of_time(strata: JoinedStrata) -> Integers:
+    return np.argsort(strata.sets.time, kind="stable")
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Each stratum's event times, in rows that are sorted by stratum and then by time."""
+
+    # The first row that is followed so long, and the row after the stratum's last.
+    first: Integers
+    end: Integers
+    events: Integers
+
+    @classmethod
+    def of(cls, times: Floats, events: Flags, stratum: Integers) -> "_Steps":
+        opens = np.flatnonzero((np.diff(times, prepend=-1) != 0) | (np.diff(stratum, prepend=-1) != 0))
+        counts = np.add.reduceat(events, opens, dtype=np.int64)
+        first = opens[counts > 0]
+        return cls(first, np.searchsorted(stratum, stratum[first], side="right"), counts[counts > 0])
+
+    @cached_property
+    def edges(self) -> Integers:
+        """The first step of each stratum that has one, and then the number of steps."""
+        return np.flatnonzero(np.diff(self.end, prepend=0, append=-1))
+
+
+def _runs_by_length(first: Integers, lengths: Integers) -> Iterator[tuple[Integers, Integers]]:
+    """Which runs have each length, and their rows. Runs of n rows in all have at most √(2n) lengths."""
+    for length in np.unique(lengths):
+        runs = np.flatnonzero(lengths == length)
+        yield runs, first[runs, None] + np.arange(length)
+
+
+def _sums_and_squares(values: Floats, first: Integers, lengths: Integers) -> tuple[Floats, Floats]:
+    """Of each run of rows."""
+    columns = values.shape[1]
+    sums, squares = np.empty((len(first), columns)), np.empty((len(first), columns, columns))
+    for runs, rows in _runs_by_length(first, lengths):
+        own = values[rows]
+        sums[runs], squares[runs] = own.sum(axis=1), own.mT @ own
+    return sums, squares
+
+
+def _nested_moments(values: Floats, events: Flags, steps: _Steps) -> tuple[Floats, Floats, Floats]:
+    """Each risk set holds the next of its stratum, so one pass from the end gives them all."""
+    leavers = np.minimum(np.append(steps.first[1:], len(values)), steps.end) - steps.first
+    first = leavers.cumsum() - leavers
+    rows = np.arange(leavers.sum()) + np.repeat(steps.first - first, leavers)
+    # A stratum's last patient is in all its sets. From there, a constant is exactly 0 and little cancels.
+    values = values[rows] - values[np.repeat(steps.end - 1, leavers)]
+    mean, square = _sums_and_squares(values, first, leavers)
+    # One running sum over all the strata would leave the rounding of each in the next.
+    for _, own in _runs_by_length(steps.edges[:-1], np.diff(steps.edges)):
+        for sums in (mean, square):
+            sums[own[:, ::-1]] = sums[own[:, ::-1]].cumsum(axis=1)
+    at_risk = (steps.end - steps.first).astype(np.float64)
+    mean /= at_risk[:, None]
+    square /= at_risk[:, None, None]
+    square -= mean[:, :, None] * mean[:, None, :]
+    return at_risk, values[events[rows]] - np.repeat(mean, steps.events, axis=0), square
 
 
 def _changing_moments(
-    values: Floats, times: Floats, events: Flags, starts: Floats, first: Integers, label: Label
+    values: Floats, times: Floats, events: Flags, starts: Floats, steps: _Steps, label: Label
 ) -> tuple[Floats, Floats, Floats]:
-    at_risk, residuals, spread = [], [], []
-    for row in first:
-        members = row + np.flatnonzero(starts[row:] < times[row])
+    at_risk, residuals = np.empty(len(steps.first)), [values[:0]]
+    spread = np.empty((len(at_risk), *values.shape[1:] * 2))
+    for step, (row, end) in enumerate(zip(steps.first, steps.end, strict=True)):
+        members = row + np.flatnonzero(starts[row:end] < times[row])
         labels = _labels(values[members], label)
         centred = labels - labels[-1]
         centred -= centred.mean(axis=0)
-        at_risk.append(len(members))
+        at_risk[step], spread[step] = len(members), centred.T @ centred / len(members)
         residuals.append(centred[events[members] & (times[members] == times[row])])
-        spread.append(centred.T @ centred / len(members))
-    return np.array(at_risk, dtype=np.float64), np.concatenate(residuals), np.array(spread)
+    return at_risk, np.concatenate(residuals), spread
 
 
 def _labels(values: Floats, label: Label) -> Floats:

@@ -211,29 +211,31 @@ def _jumps(process: CovariateProcess, values: Floats) -> tuple[Estimator, Single
     source: Estimator = "events"
     steps = process._covariance_steps(source)
     whitening, usable = _whitening(values, steps)
+    counts, columns = process._event_counts, len(process.names)
     if usable.all():
-        groups = [
-            rows * math.sqrt(tie) if len(rows) <= len(process.names) else _root(spread)
-            for rows, tie, spread in zip(process._events_by_time(), process._ties(), steps, strict=True)
-        ]
+        is_rooted = counts > columns
     else:
         # Draws from (4.1) would have fewer degrees of freedom than the statistic, and flatter its p value.
         source = "at_risk"
         steps = process._covariance_steps(source)
         whitening, _ = _whitening(values, steps)
-        groups = [_root(spread) for spread in steps]
-    step: Integers = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
-    rows = np.concatenate(groups)
+        is_rooted = np.ones(len(steps), np.bool_)
+    step: Integers = np.repeat(np.arange(len(steps)), np.where(is_rooted, columns, counts))
+    rows, of_events = np.empty((len(step), columns)), ~is_rooted[step]
+    rows[of_events] = process._residuals[np.repeat(~is_rooted, counts)]
+    rows[of_events] *= np.sqrt(process._ties())[step[of_events], None]
+    rows[~of_events] = _roots(steps[is_rooted]).reshape(-1, columns)
     jumps = np.empty((*rows.shape, len(values)), np.float32)
     for index, (weight, matrix) in enumerate(zip(values, whitening, strict=True)):
         jumps[:, :, index] = (weight[step] * rows) @ matrix
     return source, jumps, np.diff(process._sets.time[step], append=np.inf) > 0
 
 
-def _root(covariance: Floats) -> Floats:
-    """A row for each covariate, with this sum of squares. It stands in exactly for many tied events."""
-    correlation, deviation = standardised(covariance)
+def _roots(covariances: Floats) -> Floats:
+    """For each, a row for each covariate, with that sum of squares. They stand in for many tied events."""
+    correlation, deviation = standardised(covariances)
     eigenvalues, vectors = np.linalg.eigh(correlation)
+    lengths = np.sqrt(np.where(eigenvalues > 1e-14, eigenvalues, 0))
     # The symmetric root, since the signs of eigenvectors differ between machines.
-    root: Floats = (vectors * np.sqrt(np.where(eigenvalues > 1e-14, eigenvalues, 0))) @ vectors.T * deviation
-    return root
+    roots: Floats = (vectors * lengths[:, None]) @ vectors.mT * deviation[:, None]
+    return roots
