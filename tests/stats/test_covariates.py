@@ -52,10 +52,11 @@ def test_the_path_and_the_events_estimator_are_sums_of_coxphs_schoenfeld_residua
     assert_allclose(process.covariance(estimator="events"), R["schoenfeld"]["squares"], rtol=1e-9)
 
 
-@pytest.mark.parametrize("peer", [peer for peer in from_r("core")["survdiff"] if not peer["stratified"]])
+@pytest.mark.parametrize("peer", from_r("core")["survdiff"])
 def test_the_two_sample_weighted_logrank_is_survdiffs(peer):
     tied = from_r("core")["tied"]
-    process = covariate_process(tied["time"], tied["event"], tied["treated"])
+    strata = tied["stratum"] if peer["stratified"] else None
+    process = covariate_process(tied["time"], tied["event"], tied["treated"], strata=strata)
     expected = peer["score"] ** 2 / peer["variance"]
     assert g_of(process, fleming_harrington(peer["rho"], 0)) == pytest.approx(expected, rel=1e-8)
 

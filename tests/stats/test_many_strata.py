@@ -84,3 +84,42 @@ def test_scores_and_covariances_are_sums_over_the_strata(weight):
     )
     expected = sum(look_covariance(pair, [weight]) for pair in pairs)
     assert look_covariance([risk_sets(*then), whole], [weight]) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"label": "rank"}], ids=["value", "rank"])
+@pytest.mark.parametrize("weight", WEIGHTS.values(), ids=WEIGHTS)
+def test_the_process_of_covariates_is_a_sum_over_the_strata(weight, options):
+    time, event, treated, strata = patients()
+    values = np.c_[treated, np.random.default_rng(8).normal(size=len(time))]
+    whole = stats.covariate_process(time, event, values, strata=strata, **options)
+    owns = [strata == label for label in np.unique(strata[event])]
+    parts = [stats.covariate_process(time[own], event[own], values[own], **options) for own in owns]
+    assert whole.path(weight)[-1] == pytest.approx(sum(part.path(weight)[-1] for part in parts), rel=1e-10)
+    for estimator in ("at_risk", "events"):
+        expected = sum(part.covariance(weight, until=20, estimator=estimator) for part in parts)
+        assert whole.covariance(weight, until=20, estimator=estimator) == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_stratums_covariates_leave_no_rounding_in_the_next():
+    """The covariate varies only in a stratum whose events come late."""
+    time, event, _, strata = patients()
+    varies = strata == 2
+    values = np.where(varies, np.random.default_rng(8).normal(size=len(time)) * 1e6, strata / 7)
+    process = stats.covariate_process(time + 100 * varies, event, values, strata=strata)
+    assert process.covariance(until=99).item() == 0 < process.covariance().item()
+
+
+def test_strata_may_be_numpys_strings_in_any_order():
+    """This order, two sorted runs, crashes the process in NumPy's default sort of such strings."""
+    codes, random = np.arange(600) % 300, np.random.default_rng(9)
+    labels = np.array([f"{code:06}" for code in codes], np.dtypes.StringDType())
+    time, (event, treated) = random.integers(0, 40, 600), random.random((2, 600)) < 0.6
+
+    def results(strata):
+        return (
+            stats.rank_test(time, event, treated, strata=strata).z,
+            stats.covariate_process(time, event, treated, strata=strata).path().tolist(),
+            stats.cox_model(time, event, treated[:, None], strata=strata).coefficients.tolist(),
+        )
+
+    assert results(labels) == results(codes)

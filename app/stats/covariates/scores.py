@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.arrays import Flags, Floats, Integers, ratio
+from ..numerics.arrays import Flags, Floats, Integers, numbered, ratio
 from ..numerics.checks import as_flags, check_choice
 from ..survival.risk_sets import JoinedStrata, RiskSets
 from ..survival.weights import Weight, logrank, stratum_weights
@@ -186,7 +186,7 @@ def covariate_process(
     labels = np.zeros(len(times)) if strata is None else np.asarray(strata)
     if labels.shape != times.shape or (labels != labels).any():
         raise ValueError("strata must have a label for each row")
-    stratum = np.unique(labels, return_inverse=True)[1]
+    stratum = numbered(labels)[1]
     # One order, whatever the caller's, so that sums round alike and each event meets the same deviate.
     order = np.lexsort((*values.T, starts, events, times, stratum))
     times, events, starts, values = times[order], events[order], starts[order], values[order]

@@ -17,6 +17,15 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     return quotient
 
 
+def numbered(labels: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
+    """The distinct labels in order, and each label's place among them."""
+    if labels.dtype.kind != "T":
+        return np.unique(labels, return_inverse=True)
+    # Asking for indices makes the sort stable. The default sort of StringDType crashes on some orders.
+    distinct, _, places = np.unique(labels, return_index=True, return_inverse=True)
+    return distinct, places
+
+
 # An eigenvalue of a correlation matrix below this is rounding.
 _NEGLIGIBLE = 1e-7
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..numerics.arrays import Flags, Floats, Integers, ratio
+from ..numerics.arrays import Flags, Floats, Integers, numbered, ratio
 from ..numerics.checks import as_flags
 
 # Whole times up to here (270 years of days) are counted in place, with no sort.
@@ -171,7 +171,7 @@ def _numbered(values: NDArray[Any], most_counted: int) -> tuple[NDArray[Any], In
         values = values.astype(np.int64, copy=False)
         is_seen = np.bincount(values) > 0
         return np.flatnonzero(is_seen), (is_seen.cumsum() - 1).take(values)
-    return np.unique(values, return_inverse=True)
+    return numbered(values)
 
 
 def _has_missing(labels: NDArray[Any]) -> bool:
