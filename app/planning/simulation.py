@@ -2,10 +2,12 @@
 
 import math
 import multiprocessing
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.sharedctypes import Synchronized
 
 import numpy as np
 from pydantic import BaseModel
@@ -193,11 +195,21 @@ def running(
         yield (piece() for piece in pieces)
         return
     # A forked worker need not import SciPy again, which takes longer than a piece.
-    pool = ProcessPoolExecutor(
-        workers, multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    )
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    pool = ProcessPoolExecutor(workers, context, _take_a_core, (workers, context.Value("i", 0)))
     try:
         futures = [pool.submit(piece) for piece in pieces]
         yield (future.result() for future in futures)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _take_a_core(workers: int, taken: "Synchronized[int]") -> None:
+    """Some kernels leave new processes on one core for longer than a short simulation lasts.
+
+    Where cores are to spare, other work may be on any of them, so the choice is left to the kernel.
+    """
+    if sys.platform == "linux" and len(cores := sorted(os.sched_getaffinity(0))) == workers:
+        with taken.get_lock(), suppress(OSError):
+            os.sched_setaffinity(0, [cores[taken.value]])
+            taken.value += 1

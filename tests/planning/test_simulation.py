@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import sys
 from functools import partial
 
@@ -131,3 +132,15 @@ def test_a_restricted_mean_is_tested_only_once_its_horizon_is_reached():
 def test_a_hypothesis_that_waits_is_tried_with_the_alpha_that_can_reach_it():
     chosen = tried(parse_plan(case("charter-colon-margin")["plan"]), "superiority")
     assert (chosen.hypothesis.boundary.total_alpha, "tried alone" in chosen.notes[0]) == (0.025, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux lets a process choose its cores.")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_workers_take_a_core_each_only_if_they_are_as_many_as_the_cores():
+    cores = os.sched_getaffinity(0)
+    pieces = [partial(os.sched_getaffinity, 0)] * (len(cores) + 1)
+    with running(pieces) as found:
+        assert all(len(own) == 1 and own <= cores for own in found)
+    with running(pieces, len(cores) + 1) as found:
+        assert all(own == cores for own in found)
+    assert os.sched_getaffinity(0) == cores
