@@ -22,20 +22,28 @@ from app.planning.scenario import DAYS_IN_A_MONTH, LAST_MONTH, Scenario, date_of
 from app.planning.theory import simulated_statistic
 from app.stats.numerics.arrays import Flags, Floats, Integers
 from app.stats.survival.calendar_cut import completed_months
-from app.stats.survival.many_trials import KEY_STEP, patient_keys, risk_sets_by_row
+from app.stats.survival.many_trials import (
+    CENSORED,
+    KEY_STEP,
+    is_event,
+    patient_keys,
+    risk_sets_by_row,
+    time_in,
+)
 from app.stats.survival.rank import most_extreme
 from app.stats.survival.risk_sets import Strata, risk_sets
 
-_LAST_DAY = day_of(LAST_MONTH)
-_PATIENTS_IN_A_BLOCK = 50_000
+# No event comes so late, since neither entry nor follow-up lasts beyond the last month.
+_NEVER = 2 * day_of(LAST_MONTH)
+_PATIENTS_IN_A_BLOCK = 100_000
 
 
 @dataclass(frozen=True)
 class Trials:
     hypothesis: Hypothesis
-    entry: Integers
-    end: Integers
-    event: Flags
+    # Each patient's key if followed to the end, and if censored on day 0. They hold all that was drawn.
+    at_the_end: Integers
+    on_day_0: Integers
     # The same for every trial.
     treated: Flags
     # A column for each look.
@@ -43,31 +51,37 @@ class Trials:
     # Trials that never had the events that their last look waits for.
     fell_short: Flags
 
+    @cached_property
+    def entry(self) -> Integers:
+        return -time_in(self.on_day_0)
+
+    @cached_property
+    def end(self) -> Integers:
+        return self.entry + time_in(self.at_the_end)
+
+    @cached_property
+    def event(self) -> Flags:
+        return is_event(self.at_the_end)
+
     def follow_up(self, look: int, rows: slice | int) -> tuple[Integers, Flags, Flags, Flags]:
         """The times, the events, the arms, and who has entered."""
-        cutoff, entry, end = self.cutoffs[rows, look, None], self.entry[rows], self.end[rows]
-        last = np.minimum(end, cutoff)
-        time = last - entry
+        keys = self._keys_in_days(look, rows)
+        time = time_in(keys)
+        entered = time >= 0
         if self.hypothesis.follow_up_unit == "months":
-            start = np.datetime64(start_of(self.hypothesis))
-            time = completed_months(start + entry, start + last)
-        return time, self.event[rows] & (end <= cutoff), self.treated, entry <= cutoff
+            entry = np.datetime64(start_of(self.hypothesis)) - time_in(self.on_day_0[rows])
+            time = completed_months(entry, entry + time)
+        return time, is_event(keys), self.treated, entered
 
     def keys(self, look: int, rows: slice) -> Integers:
         if self.hypothesis.follow_up_unit == "months":
             return patient_keys(*self.follow_up(look, rows)[:3])
-        at_the_end, on_day_0 = self._keys_in_days
-        keys: Integers = on_day_0[rows] + KEY_STEP * self.cutoffs[rows, look, None]
-        np.minimum(keys, at_the_end[rows], out=keys)
-        return keys
+        return self._keys_in_days(look, rows)
 
-    @cached_property
-    def _keys_in_days(self) -> Integers:
-        """As followed to the end, and as censored on day 0. At a look, follow-up stops at the lesser key."""
-        keys = np.empty((2, *self.entry.shape), np.int32)
-        for rows in blocks(*self.entry.shape):
-            keys[0, rows] = patient_keys(self.end[rows] - self.entry[rows], self.event[rows], self.treated)
-            keys[1, rows] = patient_keys(-self.entry[rows], np.zeros_like(self.treated), self.treated)
+    def _keys_in_days(self, look: int, rows: slice | int) -> Integers:
+        """Follow-up stops at the lesser key: the patient's own end, or censoring at the cut-off."""
+        keys: Integers = self.on_day_0[rows] + KEY_STEP * self.cutoffs[rows, look, None]
+        np.minimum(keys, self.at_the_end[rows], out=keys)
         return keys
 
     def strata(self, look: int, row: int) -> Strata:
@@ -85,43 +99,71 @@ def draw_trials(
     hypothesis: Hypothesis, scenario: Scenario, count: int, random: np.random.Generator
 ) -> Trials:
     population, shape = scenario.population, (count, scenario.patients)
-    entry, end, event = np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_)
+    treated = np.arange(scenario.patients) < scenario.treated_patients
+    at_the_end, on_day_0 = np.empty((2, *shape), np.int32)
+    censored = patient_keys(np.zeros(len(treated), np.int32), np.zeros_like(treated), treated)
     for rows in blocks(*shape):
-        entry[rows] = _days(population.time_of_entry(random.random(entry[rows].shape)))
+        entry = _days(population.time_of_entry(random.random(on_day_0[rows].shape)))
+        entry *= KEY_STEP
+        np.subtract(censored, entry, out=on_day_0[rows])
     exposure = random.standard_exponential(shape)
-    treated = slice(scenario.treated_patients)
-    for arm, columns in ((population.control, slice(treated.stop, None)), (population.treated, treated)):
+    columns = slice(scenario.treated_patients, None), slice(scenario.treated_patients)
+    for arm, own, is_treated in zip(population.arms, columns, (np.False_, np.True_), strict=True):
         for rows in blocks(*shape):
-            time = arm.hazard.time_of(exposure[rows, columns])
-            loss = random.standard_exponential(time.shape) / arm.dropout if arm.dropout else np.inf
-            event[rows, columns] = time < np.minimum(loss, LAST_MONTH)
-            end[rows, columns] = entry[rows, columns] + _days(np.minimum(time, loss))
-    is_treated = np.arange(scenario.patients) < scenario.treated_patients
-    return Trials(hypothesis, entry, end, event, is_treated, *_cutoffs(scenario, end, event))
+            time = arm.hazard.time_of(exposure[rows, own])
+            followed = _months_followed(arm.dropout, time.shape, random)
+            event = time < followed
+            np.minimum(time, followed, out=time)
+            at_the_end[rows, own] = patient_keys(_days(time), event, is_treated)
+    return Trials(hypothesis, at_the_end, on_day_0, treated, *_cutoffs(scenario, at_the_end, on_day_0))
 
 
-def _cutoffs(scenario: Scenario, end: Integers, event: Flags) -> tuple[Integers, Flags]:
+def _months_followed(dropout: float, shape: tuple[int, ...], random: np.random.Generator) -> Floats | float:
+    if not dropout:
+        return LAST_MONTH
+    months = random.standard_exponential(shape)
+    months /= dropout
+    months[months > LAST_MONTH] = LAST_MONTH
+    return months
+
+
+def _cutoffs(scenario: Scenario, at_the_end: Integers, on_day_0: Integers) -> tuple[Integers, Flags]:
     """And whether each trial fell short of its events."""
+    count = len(at_the_end)
+    fell_short = np.zeros(count, dtype=np.bool_)
     if scenario.look_months:
-        cutoffs = np.tile([day_of(month) for month in scenario.look_months], (len(end), 1))
-        fell_short = np.zeros(len(end), dtype=np.bool_)
+        cutoffs = np.tile([day_of(month) for month in scenario.look_months], (count, 1))
     else:
-        # A look that waits for more events than ever come is held at the last of them.
-        events, wanted = np.count_nonzero(event, axis=1, keepdims=True), np.array(scenario.look_events)
-        ranks = np.minimum(wanted, events) - 1
-        cutoffs = np.empty_like(ranks)
-        for rows in blocks(*end.shape):
-            days = np.sort(np.maximum(end[rows], ~event[rows] * np.int32(2 * _LAST_DAY)), axis=1)
-            cutoffs[rows] = np.take_along_axis(days, ranks[rows], axis=1)
-        fell_short = events[:, 0] < wanted[-1]
+        wanted = np.array(scenario.look_events)
+        cutoffs = np.empty((count, len(wanted)), np.int64)
+        for rows in blocks(*at_the_end.shape):
+            cutoffs[rows], fell_short[rows] = _days_of_events(at_the_end[rows], on_day_0[rows], wanted)
     # Each cut-off is after the one before.
     order = np.arange(cutoffs.shape[1])
-    return (np.maximum.accumulate(cutoffs - order, axis=1) + order).astype(end.dtype), fell_short
+    return (np.maximum.accumulate(cutoffs - order, axis=1) + order).astype(np.int32), fell_short
+
+
+def _days_of_events(at_the_end: Integers, on_day_0: Integers, wanted: Integers) -> tuple[Integers, Flags]:
+    """The day on which each trial has had so many events, and whether it fell short of the most."""
+    # The day on which each patient's follow-up ends, put off beyond every event for the censored.
+    days = at_the_end & CENSORED
+    days *= _NEVER
+    days += time_in(at_the_end)
+    days -= time_in(on_day_0)
+    days.sort(axis=1)
+    found = days[:, wanted - 1]
+    is_short = found[:, -1] > _NEVER
+    # A look that waits for more events than ever come is held at the last of them.
+    for row in np.flatnonzero(is_short):
+        had = days[row, days[row] <= _NEVER]
+        found[row] = np.minimum(found[row], had[-1] if len(had) else _NEVER)
+    return found, is_short
 
 
 def _days(months: Floats) -> Integers:
-    days: Integers = (np.minimum(months, LAST_MONTH) * DAYS_IN_A_MONTH).astype(np.int32)
-    return days
+    """This overwrites the months."""
+    months *= DAYS_IN_A_MONTH
+    return months.astype(np.int32)
 
 
 _PILOTS = 16
@@ -145,7 +187,7 @@ class SimulatedCut:
     def of(cls, trials: Trials, look: int) -> "SimulatedCut":
         hypothesis, found, counts = trials.hypothesis, [], []
         statistic = simulated_statistic(hypothesis)
-        for rows in blocks(*trials.entry.shape):
+        for rows in blocks(*trials.at_the_end.shape):
             sets = risk_sets_by_row(trials.keys(look, rows))
             z, variance = statistic.evaluate_many(sets, hypothesis.null)
             if statistic.least_follow_up:
@@ -191,18 +233,21 @@ class _Exact:
     def __init__(self, hypothesis: Hypothesis, cuts: Sequence[SimulatedCut]) -> None:
         self._hypothesis, self._cuts = hypothesis, cuts
         self._held: dict[int, list[Assessment]] = defaultdict(list)
+        self._tabulated = cache(
+            lambda trial, index: CohortCut(cuts[index].strata(trial), null=hypothesis.null)
+        )
 
     def look(self, trial: int, index: int) -> Assessment:
         held = self._held[trial]
-        for cut in self._cuts[len(held) : index + 1]:
-            held.append(self._next(trial, cut, held))
+        while len(held) <= index:
+            held.append(self._next(trial, held))
         return held[index]
 
-    def _next(self, trial: int, cut: SimulatedCut, earlier: Sequence[Assessment]) -> Assessment:
+    def _next(self, trial: int, earlier: Sequence[Assessment]) -> Assessment:
         """A single z is known already, so the patients are tabulated again only if the bounds read them."""
-        hypothesis, final = self._hypothesis, cut is self._cuts[-1]
+        hypothesis, cut = self._hypothesis, self._cuts[len(earlier)]
+        final, load = cut is self._cuts[-1], partial(self._tabulated, trial, len(earlier))
         cutoff = date_of(hypothesis, int(cut.day[trial]))
-        load = cache(lambda: CohortCut(cut.strata(trial), null=hypothesis.null))
         z, variance, events = float(cut.z[trial]), float(cut.variance[trial]), int(cut.events[trial])
         if hypothesis.statistic.has_several_weights or not variance > 0:
             return decide(hypothesis, load(), cutoff, final=final, earlier=earlier)

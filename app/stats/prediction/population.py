@@ -43,11 +43,14 @@ class Hazard:
 
     def time_of(self, cumulative: Floats) -> Floats:
         """The inverse of `cumulative`: inf where the hazard never adds up to so much."""
-        step = np.searchsorted(self._totals, cumulative, side="right") - 1 if len(self.starts) > 1 else 0
-        rate, begun = np.array(self.rates)[step], np.power(self.starts, self.shape)[step]
         with np.errstate(divide="ignore"):
-            time: Floats = (begun + (cumulative - self._totals[step]) / rate) ** (1 / self.shape)
-        return time
+            if len(self.starts) == 1:
+                power = cumulative / self.rates[0]
+            else:
+                step = np.searchsorted(self._totals, cumulative, side="right") - 1
+                rate, begun = np.array(self.rates)[step], np.power(self.starts, self.shape)[step]
+                power = begun + (cumulative - self._totals[step]) / rate
+        return power if self.shape == 1 else power ** (1 / self.shape)
 
     def times(self, factor: "Hazard") -> "Hazard":
         """Multiplied by a factor in steps."""

@@ -181,22 +181,27 @@ def most_extreme(z: Floats, sides: int) -> Integers:
 
 def excess_control_events(sets: RiskSets) -> Floats:
     """Observed minus expected, in a form that swapping the arms negates exactly."""
-    excess = sets.control_events * sets.treated_at_risk - sets.treated_events * sets.control_at_risk
-    return excess / _divisor(sets.at_risk)
+    excess = sets.control_events * sets.treated_at_risk
+    excess -= sets.treated_events * sets.control_at_risk
+    excess /= _divisor(sets.at_risk)
+    return excess
 
 
 def _divisor(at_risk: Floats) -> Floats:
-    """For what is 0 when nobody is at risk. This is quicker than `ratio`."""
-    return np.maximum(at_risk, _TINY)
+    """For what is 0 when nobody is at risk. This is quicker than `ratio`, and alters no count but 0."""
+    return at_risk + _TINY
 
 
 def _variance_terms(sets: RiskSets, variance: Variance, patients: Floats) -> Floats:
     """Each time's variance at weight 1. Mantel's, Gill's and their mean are Gu and Lai (5.2) to (5.4)."""
     control, treated, at_risk, events = sets.control_at_risk, sets.treated_at_risk, sets.at_risk, sets.events
-    mantel = control * treated * events / _divisor(at_risk**2)
+    mantel = control * treated
+    mantel *= events
+    mantel /= _divisor(at_risk**2)
     if variance == "mantel":
         return mantel
     if variance == "hypergeometric":
-        return mantel * ratio(patients - events, patients - 1)
+        mantel *= ratio(patients - events, patients - 1)
+        return mantel
     gill = ratio(treated**2 * sets.control_events + control**2 * sets.treated_events, at_risk**2)
     return gill if variance == "gill" else (mantel + gill) / 2
