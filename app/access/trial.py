@@ -16,7 +16,7 @@ from app.errors import ConflictError
 from app.plan.plan import Plan, parse_plan
 from app.store.database import set_role
 from app.store.schema.open import Account, FeedRow, Membership, PlanVersion, TrialRow
-from app.store.turns import LIGHT_BYTES, take_turn
+from app.store.turns import LIGHT_BYTES, lock_row, take_turn
 
 SLUG = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
 # Columns, not rows, of which the session may hold a copy from before it waited for the trial's other writers.
@@ -92,9 +92,10 @@ def lock_trial(session: Session, actor: Actor, trial: Trial, right: Right) -> Tr
     return trial
 
 
-def wait_for_writers(session: Session, trial_id: int) -> None:
+def wait_for_writers(session: Session, trial_id: int, *, and_readers: bool = False) -> None:
     """Take the lock that each writer takes, so that what is read holds all of a batch or none of it."""
-    session.execute(select(TrialRow.id).where(TrialRow.id == trial_id).with_for_update(key_share=True))
+    row = select(TrialRow.id).where(TrialRow.id == trial_id)
+    lock_row(session, f"trial {trial_id}", row, key_share=not and_readers)
 
 
 def take_writers_turn(session: Session, trial_id: int, size: int | None = None) -> None:

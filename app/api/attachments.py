@@ -11,8 +11,8 @@ from app.trials.closed.documents import download_attachment
 from app.trials.closed.view import closed_meeting
 from app.trials.looks.attachments import attach, remove_attachment
 from app.web.bearer import Caller, caller_may
+from app.web.body import read_upload
 from app.web.downloads import PDF_ANSWER, original_download
-from app.web.middleware import read_upload
 from app.web.request import Transaction
 
 router = APIRouter(prefix="/trials/{slug}", tags=["Attachments"])
@@ -21,8 +21,8 @@ ClosedTrial = Annotated[Trial, caller_may(Right.READ_CLOSED)]
 _PDF = {"application/pdf": {"schema": {"type": "string", "format": "binary"}}}
 
 
-async def _body(request: Request, _: OwnTrial) -> bytes:
-    return await read_upload(request)
+async def _body(request: Request, session: Transaction, trial: OwnTrial) -> bytes:
+    return await read_upload(request, session, trial.id)
 
 
 def _add_routes(kind: MeetingKind) -> None:

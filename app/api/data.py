@@ -19,13 +19,14 @@ from app.data.kinds import KINDS
 from app.data.patients import ALLOCATIONS
 from app.data.records import RECORDS
 from app.intake.tables.names import own_fields
+from app.store.turns import MustWaitError
 from app.trials.data import allocations, deliveries
 from app.trials.data.cumulative import Replacement
 from app.trials.data.deliveries import NotedCounts, NotedReplacedCounts, RecordCounts, ReplacedCounts
 from app.trials.data.feeds import note_failure
 from app.trials.data.retractions import OfSubject, retract_any
 from app.web.bearer import Caller, caller_may
-from app.web.middleware import read_batch
+from app.web.body import read_upload
 from app.web.problems import problem_of
 from app.web.request import Transaction
 
@@ -93,7 +94,7 @@ def _add_route(kind: DataKind[Any]) -> None:
     ) -> NotedReplacedCounts | ReplacedCounts | NotedCounts | RecordCounts:
         replacement = Replacement(confirm) if replace else None
         async with _failure_noted(session, actor):
-            body = await read_batch(request, session, trial.id)
+            body = await read_upload(request, session, trial.id)
             return await run_in_threadpool(
                 deliveries.send_records,
                 session,
@@ -123,7 +124,7 @@ async def send_allocations(
     reason: Annotated[str, Query(description="Why the list is replaced")] = "",
 ) -> allocations.AllocationCount:
     async with _failure_noted(session, actor):
-        body = await read_batch(request, session, trial.id)
+        body = await read_upload(request, session, trial.id)
         if replace:
             return await run_in_threadpool(
                 allocations.send_whole_list, session, actor, trial, body, reason, key
@@ -146,7 +147,7 @@ async def _failure_noted(session: Session, actor: Actor) -> AsyncIterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(actor, Feed):
+        if isinstance(actor, Feed) and not isinstance(error, MustWaitError):
             is_cut_off = isinstance(error, ClientDisconnect)
             message = "The connection broke part-way." if is_cut_off else problem_of(error).detail
             await run_in_threadpool(_commit_only_the_failure, session, actor, message)

@@ -12,9 +12,11 @@ from starlette.datastructures import FormData
 from app.access.second_factor import Code
 from app.access.text import FieldError
 from app.access.throttle import WrongSecretError
+from app.access.trial import find_trial, take_writers_turn
 from app.errors import ConflictError, InvalidInputError
+from app.web.cookies import Visitor
 from app.web.problems import Problem, problem_of
-from app.web.request import context_of
+from app.web.request import Transaction, context_of
 
 
 class Attempt:
@@ -62,17 +64,17 @@ async def _text_fields(form: RawForm) -> dict[str, str]:
 Fields = Annotated[dict[str, str], Depends(_text_fields)]
 
 
-async def _file(request: Request) -> tuple[str, bytes]:
-    upload = (await request.form()).get("file")
+def _file(form: RawForm, session: Transaction, visitor: Visitor, slug: str) -> tuple[str, bytes]:
+    upload = form.get("file")
     if upload is None or isinstance(upload, str):
         raise FieldError("file", "is missing")
-    try:
-        return upload.filename or "", await upload.read()
-    finally:
-        await upload.close()
+    with upload.file as file:
+        take_writers_turn(session, find_trial(session, visitor, slug).id, upload.size)
+        return upload.filename or "", file.read()
 
 
-# Its name and bytes. Not FastAPI's UploadFile, which would be read before the visitor is known.
+# Its name and bytes, which are in memory only in their turn. Put it after the trial, which checks the right.
+# Not FastAPI's UploadFile, which would be read before the visitor is known.
 File = Annotated[tuple[str, bytes], Depends(_file)]
 
 

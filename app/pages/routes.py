@@ -19,8 +19,8 @@ from app.pages.trial import (
     schedules,
     settings,
 )
+from app.web.body import allow_file_forms
 from app.web.cookies import check_csrf
-from app.web.middleware import allow_file_forms
 
 router = APIRouter(include_in_schema=False)
 router.include_router(assets.router)

@@ -8,9 +8,10 @@ from app.api import routes as api
 from app.jobs.tasks import Context
 from app.pages import routes as pages
 from app.pages.render import error_page
-from app.web.middleware import BodyLimit, SecurityHeaders
+from app.web.middleware import SecurityHeaders
 from app.web.problems import handle_errors
 from app.web.request import Site, trust_proxies
+from app.web.waiting import WaitingRoom
 
 
 def create_app(context: Context, *, is_demo: bool = False) -> FastAPI:
@@ -28,7 +29,7 @@ def create_app(context: Context, *, is_demo: bool = False) -> FastAPI:
     app.include_router(pages.router)
     app.include_router(api.router)
     app.include_router(redcap_trigger.router)
-    app.add_middleware(BodyLimit)
+    app.add_middleware(WaitingRoom)
     handle_errors(app, error_page)
     app.add_middleware(SecurityHeaders)
     trust_proxies(app, context.settings.trusted_proxies)

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.access.actors import Actor
 from app.access.audit import Action, audit
 from app.access.rights import Right
-from app.access.trial import Trial, lock_trial, require
+from app.access.trial import Trial, lock_trial, require, wait_for_writers
 from app.data.patients import ALLOCATIONS
 from app.errors import ConflictError
 from app.intake.delivery import read_delivery
@@ -18,7 +18,7 @@ from app.intake.tables.mapping import parse_mapping
 from app.store.chain import head_of
 from app.store.data.patients import open_subjects
 from app.store.data.records import current_arms, open_records
-from app.store.schema.open import MappingVersion, TrialRow
+from app.store.schema.open import MappingVersion
 from app.trials.audit.trail import readers
 from app.trials.data.deliveries import store_delivery
 from app.trials.data.mappings import KeyedMapping, keep_mapping
@@ -70,7 +70,7 @@ def delete_rehearsal(session: Session, actor: Actor, trial: Trial) -> None:
     """Its own audit trail goes with it, so the deletion is recorded in the chain that belongs to no trial."""
     _require_rehearsal(actor, trial, "be deleted")
     # Unlike a writer's lock, this one waits for readers too, each of whom adds an audit entry.
-    session.execute(select(TrialRow.id).filter_by(id=trial.id).with_for_update())
+    wait_for_writers(session, trial.id, and_readers=True)
     trial = lock_trial(session, actor, trial, Right.MANAGE_REHEARSAL)
     head = head_of(session, trial.id, trial.slug)
     seen_by = [reader.who for reader in readers(session, trial.id) if reader.first_results]

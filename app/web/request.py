@@ -1,5 +1,6 @@
 """What a request has of the server: its site, where it came from behind a proxy, and its transaction."""
 
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -12,6 +13,7 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from app.jobs.tasks import Context
 from app.store.database import POOL_SIZE
+from app.store.turns import wait_only_if_first
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Site:
     is_demo: bool = False
     # Requests queue here. Waiting for a connection in a thread would starve those that have one.
     connections: anyio.Semaphore = field(default_factory=lambda: anyio.Semaphore(POOL_SIZE))
+    # And here for the turn, or for a trial's lock, in the order of their coming.
+    lines: defaultdict[str, anyio.Semaphore] = field(
+        default_factory=lambda: defaultdict(lambda: anyio.Semaphore(1))
+    )
 
 
 def site_of(request: Request) -> Site:
@@ -58,6 +64,8 @@ def client_address(request: Request) -> str:
 async def _transaction(request: Request) -> AsyncIterator[Session]:
     site = site_of(request)
     async with site.connections, contextmanager_in_threadpool(site.context.database.transaction()) as session:
+        request.state.in_transaction = True
+        wait_only_if_first(session, request.state.first_in_line)
         yield session
 
 

@@ -2,6 +2,7 @@
 
 import re
 import secrets
+import threading
 from datetime import timedelta
 
 import pytest
@@ -11,15 +12,18 @@ from app.errors import LookoutError
 from app.jobs.worker import working
 from app.store import clock, database
 from app.store.backup import back_up
-from app.store.database import connect
+from app.store.database import POOL_SIZE, connect
 from app.store.embedded.launch import program_path
 from app.trials.audit.verify import verify
+from app.trials.printing import closed_reports
+from app.trials.printing.jobs import keep_closed
 from tests.jobs.sample_tasks import fail, note
 from tests.jobs.test_worker import QUICK, add, marks, wait_until
 from tests.store.test_backup import restore_file
-from tests.support.cast import create_cast
+from tests.support.cast import SLUG, create_cast
 from tests.support.postgres import connect_to
 from tests.support.servers import POSTGRES_15, host_with_postgres_15
+from tests.support.turns import a_crowd_waits, light_requests_are_answered
 from tests.support.world import CGD, TRIAL, world_on
 
 CUTOFF = "1989-07-15"
@@ -135,6 +139,45 @@ def test_it_runs_behind_pgbouncer_in_transaction_mode(host, usual_result, tmp_pa
         with connect(pooled(copy)) as restored:
             verdict = verify(restored)
     assert (verdict.looks, verdict.faults) == (1, [])
+
+
+def the_pooler_is_swamped(world):
+    """The holder of the turn and the first in line have both of its connections."""
+    wait_until(lambda: world.app.state.site.connections.statistics().tasks_waiting == 40 - POOL_SIZE)
+
+
+@pytest.mark.parametrize(
+    ("pool", "meanwhile"), [(4, light_requests_are_answered), (2, the_pooler_is_swamped)], ids=["4", "2"]
+)
+def test_more_can_wait_than_the_pooler_has_connections(host, pool, meanwhile):
+    url = new_database(host)
+    with host.pgbouncer(default_pool_size=pool), world_on(pooled(url), cast_in(pooled(url))) as world:
+        a_crowd_waits(world, meanwhile)
+
+
+def test_a_pdfs_progress_shows_through_a_pooler_of_two(host, monkeypatch):
+    url, begun, may_end = new_database(host), threading.Event(), threading.Event()
+    typeset = closed_reports.typeset_within_bounds
+
+    def slowly(*given):
+        begun.set()
+        assert may_end.wait(60)
+        return typeset(*given)
+
+    def progress():
+        return world.page("chair", "GET", f"/trials/{SLUG}/looks/1/closed/progress").json()["words"]
+
+    monkeypatch.setattr(closed_reports, "typeset_within_bounds", slowly)
+    with host.pgbouncer(default_pool_size=2), world_on(pooled(url), cast_in(pooled(url))) as world:
+        world.send(CGD)
+        world.release(CUTOFF)
+        assert "waiting its turn" in progress()
+        with working(world.app.state.site.context, [keep_closed], QUICK):
+            try:
+                assert begun.wait(60) and "step 2 of 2" in progress()
+            finally:
+                may_end.set()
+            wait_until(lambda: "ready" in progress())
 
 
 def test_a_pooler_that_cannot_serve_it_is_found_at_the_start(host):

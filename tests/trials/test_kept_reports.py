@@ -18,7 +18,7 @@ from app.trials.printing import closed_reports, open_reports
 from tests.jobs.test_worker import wait_until
 from tests.support.jobs import run_jobs, waiting_jobs
 from tests.support.meetings import WORDING, recommend
-from tests.support.turns import waiting_for_a_turn
+from tests.support.turns import waiting
 from tests.support.world import CGD, TRIAL
 
 PAGES = "/trials/cgd"
@@ -114,7 +114,7 @@ def test_with_no_worker_one_reader_builds_it_and_the_others_wait(world, built, m
         copies = [readers.submit(download, world, who) for who in ("chair", "member", "statistician")]
         try:
             assert begun.wait(60) and "step 2 of 2" in progress(world)
-            wait_until(lambda: waiting_for_a_turn(world) == 2)
+            wait_until(lambda: waiting(world) == 2)
         finally:
             may_end.set()
     assert all("efficacy boundary" in pages_of(copy.result())[0] for copy in copies) and len(built) == 1

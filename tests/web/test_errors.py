@@ -1,7 +1,7 @@
 import pytest
 from sqlalchemy import text
 
-from app.web import middleware
+from app.web import body
 from app.web.request import Transaction
 from tests.support.world import CGD, TRIAL
 
@@ -41,9 +41,9 @@ def test_every_api_error_is_problem_details(world):
 
 
 def test_an_upload_has_its_own_limit(world, monkeypatch):
-    monkeypatch.setattr(middleware, "MAX_ORDINARY_BYTES", 100)
+    monkeypatch.setattr(body, "MAX_ORDINARY_BYTES", 100)
     assert world.send(CGD)["created"] == 128
-    monkeypatch.setattr(middleware, "MAX_BODY_BYTES", len(CGD) - 1)
+    monkeypatch.setattr(body, "MAX_BODY_BYTES", len(CGD) - 1)
     assert world.api("feed", "POST", f"{TRIAL}/records", content=CGD).status_code == 413
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from pydantic_core import from_json, to_json
+from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from app.data.keys import are_among, distinct
@@ -17,11 +18,15 @@ from app.store.data.packed_labs import pack_labs, unpack_labs
 from app.store.data.storage import Changes, Lacking, Sending, Storage
 from app.store.database import driver
 from app.store.schema.open import Batch
+from app.store.turns import take_turn
 
 # In place of the digest of a day's values.
 _RETRACTED, _NEVER_SENT, _BY_ANOTHER = map(np.uint64, range(3))
 _OWN_DIGESTS = "SELECT day_digests, value_digests FROM drop_box.find_lab_digests(%s, %s)"
 _ALL_DIGESTS = "SELECT day_digests, value_digests FROM closed.lab_batch WHERE trial_id = %s ORDER BY batch_id"
+_PACKED_BYTES = text(
+    "SELECT coalesce(sum(octet_length(packed)), 0) FROM closed.lab_batch WHERE trial_id = :trial"
+)
 # The days that a batch retracts come last among its digests, which are read only if there are any.
 _BATCHES = """
 SELECT CASE WHEN row_count > 0 AND NOT retracted THEN packed END,
@@ -75,6 +80,7 @@ class LabStorage(Storage[Labs]):
 
     def unblinded(self, session: Session, trial_id: int, rows: Labs) -> Labs:
         """For each subject, test and day, the values of the last batch that had any."""
+        take_turn(session, session.scalar(_PACKED_BYTES, {"trial": trial_id}))
         batches: list[Labs] = []
         # The days that a batch retracted, and how many of `batches` came before it.
         retractions = []

@@ -33,6 +33,7 @@ from app.store.data.storage import (
 from app.store.data.undo.lineage import undone_batches
 from app.store.database import driver
 from app.store.schema.open import WITH_SENDER, Batch
+from app.store.turns import take_turn_to_read
 
 _RECORD_COLUMNS: dict[str, ColumnType] = {name: column.type for name, column in RECORDS.open_columns.items()}
 _RECORD_COLUMNS |= {"event": "flag", "event_received": "date"}
@@ -51,6 +52,7 @@ def open_records(session: Session, trial_id: int) -> Records:
 
     From open tables only, so with no arms and no covariates. A record with no site has its subject's.
     """
+    take_turn_to_read(session, RECORDS.table, trial_id)
     source = f"{latest('record_version', 'endpoint', 'subject')} WHERE NOT retracted"
     columns = read_columns(session, source, _RECORD_COLUMNS, trial=trial_id)
     records = RECORDS.build(**columns)

@@ -18,6 +18,7 @@ from app.stats.numerics.arrays import Flags
 from app.store.data.digests import Digests, digests_of
 from app.store.database import driver
 from app.store.schema.open import Batch, Row
+from app.store.turns import take_turn_to_read
 
 # Intake refuses control characters, so no value holds this one.
 _SEPARATOR = "\x1f"
@@ -252,6 +253,7 @@ class Storage(Generic[R]):
         kind = self.kind
         if kind.is_closed:
             return kind.build()
+        take_turn_to_read(session, kind.table, trial_id)
         source = latest(kind.table, *kind.key) + (" WHERE NOT retracted" if kind.can_be_retracted else "")
         types = {name: column.type for name, column in kind.open_columns.items()}
         return kind.build(**read_columns(session, source, types, trial=trial_id))

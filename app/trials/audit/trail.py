@@ -18,6 +18,7 @@ from app.reports.model.document import Column, Table
 from app.reports.render.csv_file import table_as_csv
 from app.store.chain import Head, head_of
 from app.store.schema.closed import AuditEntry, AuditLink
+from app.store.turns import take_turn_to_read
 from app.trials.looks.history import look_history, meeting_of
 
 # Each shows arms, results by arm, or text that may name them.
@@ -191,6 +192,7 @@ def read_trail(session: Session, actor: Actor, trial: Trial, filters: Filters, b
 
 def trail_as_csv(session: Session, actor: Actor, trial: Trial, filters: Filters) -> bytes:
     require(actor, trial, Right.READ_CLOSED)
+    take_turn_to_read(session, "closed.audit_entry", trial.id)
     entries = _entries(session, trial, _conditions(filters))[::-1]
     audit(session, actor, Action.TRAIL_EXPORTED, trial.id, entries=len(entries))
     _audit_reasons(session, actor, trial, entries)

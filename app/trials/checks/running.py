@@ -19,7 +19,6 @@ from app.store.data.patients import current_patients
 from app.store.data.records import current_arms, current_records, open_conflicts
 from app.store.schema.closed import AllocationVersion
 from app.store.schema.open import Batch
-from app.store.turns import take_turn
 from app.trials.checks.changes import changes_to_the_last_look
 from app.trials.checks.current import (
     agreement_between_files,
@@ -55,7 +54,6 @@ def checks_now(
     """For a look at the last date in the data, or for a safety review today."""
     require(actor, trial, Right.REQUEST_LOOK)
     audit(session, actor, Action.CHECKS_READ, trial.id)
-    take_turn(session)
     records = current_records(session, trial.id)
     ends = records.end_date[records.endpoint == trial.plan.endpoint]
     cutoff = clock.today()

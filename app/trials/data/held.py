@@ -15,6 +15,7 @@ from app.store.data.patients import open_adverse_events, open_subjects
 from app.store.data.records import Conflict, current_records, fingerprint_of, open_conflicts
 from app.store.database import driver
 from app.store.schema.open import WITH_SENDER
+from app.store.turns import take_turn
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,7 @@ FROM closed.original_file AS file JOIN batch ON batch.id = batch_id {WITH_SENDER
 WHERE batch.trial_id = :trial ORDER BY batch.id DESC LIMIT {SHOWN}
 """
 _ONE_FILE = """
-SELECT name, digest, body FROM closed.original_file JOIN batch ON batch.id = batch_id
-WHERE trial_id = %s AND batch_id = %s
+FROM closed.original_file JOIN batch ON batch.id = batch_id WHERE trial_id = %s AND batch_id = %s
 """
 
 
@@ -89,9 +89,12 @@ def latest_files(session: Session, actor: Actor, trial: Trial) -> list[ListedFil
 def original_file(session: Session, actor: Actor, trial: Trial, batch_id: int) -> tuple[str, bytes]:
     """Its name and its bytes."""
     require(actor, trial, Right.READ_FILES)
-    found = driver(session.connection()).execute(_ONE_FILE, [trial.id, batch_id], binary=True).fetchone()
+    connection, which = driver(session.connection()), [trial.id, batch_id]
+    found = connection.execute(f"SELECT name, digest, octet_length(body) {_ONE_FILE}", which).fetchone()
     if found is None:
         raise NotFoundError("This trial has no such file.")
-    name, digest, body = found
+    name, digest, size = found
+    take_turn(session, size)
+    [(body,)] = connection.execute(f"SELECT body {_ONE_FILE}", which, binary=True)
     audit(session, actor, Action.FILE_DOWNLOADED, trial.id, batch=batch_id, digest=digest)
     return name, body

@@ -1,9 +1,11 @@
 """The open view: pooled, the same for every member, and always read as the blinded role."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date, datetime
 from itertools import accumulate
+from threading import Lock
 
+from cachetools import LRUCache
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select, text
 from sqlalchemy.orm import Session
@@ -19,11 +21,14 @@ from app.reports.shared.meeting import Meeting, MeetingKind
 from app.store.data.codebook import open_codebook
 from app.store.data.patients import open_covariate_names, with_open_covariates
 from app.store.database import blinded
-from app.store.schema.open import ReleasedLook
+from app.store.schema.open import Batch, ReleasedLook
 from app.trials.trials import RehearsalMark
 
 MAX_POINTS = 200
 _OR_WITHHELD = "Null if the plan withholds outcomes"
+# Reading a large trial's records takes a turn, for which its first page should seldom have to wait.
+_BASELINES: LRUCache[Hashable, Section] = LRUCache(64)
+_BASELINES_LOCK = Lock()
 
 # Every patient counts. Leaving out an ignored arm, or those with no arm, would say who they are.
 _DAILY_COUNTS = """
@@ -197,6 +202,23 @@ def open_baseline(session: Session, actor: Actor, trial: Trial) -> Section | Non
     with blinded(session):
         if not open_covariate_names(session, trial.id):
             return None
+        basis = _basis_of_baseline(session, trial)
+        with _BASELINES_LOCK:
+            if held := _BASELINES.get(basis):
+                return held
         (records, _), codebook = with_open_covariates(session, trial.id), open_codebook(session, trial.id)
+        has_changed_meanwhile = basis != _basis_of_baseline(session, trial)
     records = records.select(records.endpoint == trial.plan.endpoint)
-    return pooled_baseline(trial.plan, OpenedCovariates(len(records), columns_of(records), codebook))
+    section = pooled_baseline(trial.plan, OpenedCovariates(len(records), columns_of(records), codebook))
+    if not has_changed_meanwhile:
+        with _BASELINES_LOCK:
+            _BASELINES[basis] = section
+    return section
+
+
+def _basis_of_baseline(session: Session, trial: Trial) -> Hashable:
+    """Every change to the data is a batch, and a trial's batches commit in the order of their ids."""
+    batches = select(Batch.id, Batch.received_at).filter_by(trial_id=trial.id)
+    last_batch = session.execute(batches.order_by(Batch.id.desc()).limit(1)).first()
+    decisions = open_covariate_names(session, trial.id), open_codebook(session, trial.id)
+    return session.get_bind(), trial.id, repr((last_batch, trial.plan, decisions))
