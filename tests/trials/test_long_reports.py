@@ -17,7 +17,7 @@ from app.trials.printing import closed_reports
 from tests.jobs.test_worker import wait_until
 from tests.support.cast import PLAN
 from tests.support.reports import data_cut
-from tests.support.turns import waiting_for_a_turn
+from tests.support.turns import waiting
 from tests.support.world import CGD
 
 PAGE = "/trials/cgd/looks/1/closed"
@@ -59,7 +59,7 @@ def test_readers_who_come_together_share_one_building_of_the_report(world, thawe
         with world.database.transaction() as session:
             take_turn(session)
             pages = [readers.submit(world.page, "member", "GET", PAGE) for _ in range(3)]
-            wait_until(lambda: waiting_for_a_turn(world) == 3)
+            wait_until(lambda: waiting(world) == 3)
         assert [page.result().status_code for page in pages] == [200] * 3
     assert len(thawed) == 1
 
