@@ -9,6 +9,7 @@ _EMAIL = re.compile(r"[^\s@<>,;:/\\\"]+@[^\s@<>,;:/\\\"]+")
 _UNFIT_FOR_PROSE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _LINE_BREAK = re.compile(r"\r\n?|[\v\f\x85\u2028\u2029]")
 MAX_PROSE_LENGTH = 30_000
+LONGEST_LINE, LONGEST_REASON = 200, 2000
 
 
 class FieldError(InvalidInputError):
@@ -18,7 +19,7 @@ class FieldError(InvalidInputError):
         super().__init__(f"The {field.replace('_', ' ')} {reason}.")
 
 
-def checked_text(field: str, value: str, max_length: int = 200) -> str:
+def checked_text(field: str, value: str, max_length: int = LONGEST_LINE) -> str:
     """One line, with each run of white space made a single space."""
     value = " ".join(value.split())
     if not value:
@@ -44,7 +45,7 @@ def checked_prose(field: str, value: str, *, required: bool = False) -> str:
 
 
 def checked_reason(reason: str) -> str:
-    return checked_text("reason", reason, max_length=2000)
+    return checked_text("reason", reason, max_length=LONGEST_REASON)
 
 
 def checked_email(email: str) -> str:

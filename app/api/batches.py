@@ -6,7 +6,7 @@ from fastapi import APIRouter
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import Reason, RequestBody
 from app.trials.data import batches, undo
 from app.web.bearer import Caller, caller_may
 from app.web.request import Transaction
@@ -16,7 +16,7 @@ OwnTrial = Annotated[Trial, caller_may(Right.UNDO_BATCHES)]
 
 
 class UndoRequest(RequestBody):
-    reason: str
+    reason: Reason
 
 
 @router.get("")

@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from app.access.actors import Actor, Feed
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import Reason, RequestBody, of_length
 from app.data.kind import DataKind
 from app.data.kinds import KINDS
 from app.data.patients import ALLOCATIONS
@@ -33,7 +33,7 @@ from app.web.request import Transaction
 router = APIRouter(prefix="/trials/{slug}", tags=["Data"])
 FedTrial = Annotated[Trial, caller_may(Right.SEND_RECORDS)]
 IdempotencyKey = Annotated[
-    str | None,
+    Annotated[str, of_length(deliveries.LONGEST_KEY)] | None,
     Header(
         alias="Idempotency-Key",
         description="A request that is sent again with the same key gets its first answer again",
@@ -65,7 +65,7 @@ def _rows_body(kind: DataKind[Any]) -> dict[str, Any]:
 
 class RetractionRequest(RequestBody):
     subject: str
-    reason: str
+    reason: Reason
     what: OfSubject | None = Field(default=None, description="The subject's own row or allocation")
     endpoint: str | None = Field(default=None, description="By default, the plan's")
     event_id: str | None = Field(default=None, description="An adverse event, in place of a record")

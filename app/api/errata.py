@@ -6,7 +6,7 @@ from fastapi import APIRouter
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import Prose, RequestBody
 from app.reports.shared.meeting import Erratum, Meeting, MeetingKind
 from app.trials.closed.view import closed_meeting
 from app.trials.looks.errata import add_erratum
@@ -19,7 +19,7 @@ ClosedTrial = Annotated[Trial, caller_may(Right.READ_CLOSED)]
 
 
 class NewErratum(RequestBody):
-    text: str
+    text: Prose
 
 
 def _add_routes(kind: MeetingKind) -> None:

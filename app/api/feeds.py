@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import Line, RequestBody
 from app.trials.data import feeds
 from app.web.bearer import Caller, caller_may
 from app.web.request import Transaction
@@ -18,7 +18,7 @@ ManagedTrial = Annotated[Trial, caller_may(Right.MANAGE_FEEDS)]
 
 
 class FeedName(RequestBody):
-    name: str
+    name: Line
     valid_until: date | None = Field(default=None, description="The token's last day, in UTC")
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool
 from app.access.rights import Right
 from app.access.trial import Trial
 from app.analysis.result import LookResult
-from app.api.bodies import RequestBody
+from app.api.bodies import Reason, RequestBody
 from app.plan.fields import Day, Name
 from app.plan.statistics.statistic import Supplied
 from app.reports.closed.context import ClosedOverrun
@@ -36,7 +36,7 @@ class LookRequest(RequestBody):
 
 
 class Discard(RequestBody):
-    reason: str
+    reason: Reason
 
 
 @router.post("/looks", status_code=201)

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import RequestBody, Slug, Title
 from app.trials import rehearsals
 from app.trials.open.view import OpenView, open_view
 from app.web.bearer import Caller, caller_may
@@ -22,8 +22,8 @@ class DummyAllocation(BaseModel):
 
 
 class RealTrial(RequestBody):
-    slug: str
-    title: str
+    slug: Slug
+    title: Title
 
 
 @router.post("/dummy-allocation")

@@ -8,7 +8,7 @@ from pydantic import PlainValidator, StrictBool
 from app.access.actors import Person
 from app.access.rights import Right
 from app.access.trial import Trial
-from app.api.bodies import RequestBody
+from app.api.bodies import RequestBody, Slug, Title
 from app.plan.plan import Plan, parse_plan
 from app.reports.closed.context import PlanRevision
 from app.trials import trials
@@ -24,8 +24,8 @@ PlanFields = Annotated[Any, PlainValidator(lambda fields: fields, json_schema_in
 
 
 class NewTrial(RequestBody):
-    slug: str
-    title: str
+    slug: Slug
+    title: Title
     plan: PlanFields
     rehearsal: StrictBool = False
 
@@ -60,7 +60,7 @@ def read_trial(
 
 
 class NewTitle(RequestBody):
-    title: str
+    title: Title
 
 
 @router.patch("/trials/{slug}")

@@ -6,12 +6,14 @@ from pydantic import Field, model_validator
 
 from app.data.covariate_terms import SQUARED
 from app.data.records import name_key
-from app.plan.fields import Count, Name, Number, OnForm, PlanPart, refuse
+from app.plan.fields import NO_REPEATS, Count, Name, Number, OnForm, PlanPart, refuse
 from app.stats.survival.weights import Weight, fleming_harrington, tarone_ware
 
 MOST_TESTS = 8
 MOST_WEIGHTS = 500
-Exponents = Annotated[list[Annotated[Number, Field(ge=0, le=40)]], Field(min_length=1, max_length=50)]
+Exponents = Annotated[
+    list[Annotated[Number, Field(ge=0, le=40)]], Field(min_length=1, max_length=50), NO_REPEATS
+]
 
 _NOT_COVARIATES = {
     name_key(name) for name in ("subject", "endpoint", "entry_date", "end_date", "event", "reported_date")
@@ -22,6 +24,7 @@ class CovariateTestPlan(PlanPart):
     covariates: Annotated[
         list[Name],
         Field(min_length=1, max_length=10),
+        NO_REPEATS,
         OnForm(
             "{part}: covariates",
             "Columns of the data, site or arm. One on each line; age^2 is the square of age.",

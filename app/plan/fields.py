@@ -13,10 +13,11 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     StringConstraints,
     ValidationError,
 )
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, ErrorDetails, PydanticCustomError
 
 from app.errors import InvalidInputError
 
@@ -58,6 +59,8 @@ Positive = Annotated[Number, Field(gt=0)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Points = Annotated[list[Point], Field(min_length=1, max_length=50)]
 Day = Annotated[date, BeforeValidator(_written_as_date)]
+# For the API's description only. A list's own check has the better words.
+NO_REPEATS = Field(json_schema_extra={"uniqueItems": True})
 Listed = Literal["arms", "endpoints", "columns", "values", "hypotheses"]
 
 
@@ -87,12 +90,31 @@ class OnForm:
         return dataclasses.replace(self, when=when)
 
 
+_KEYWORDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+
+
+def _with_standard_bounds(schema: Any) -> Any:
+    """On a number that has a validator, pydantic writes bounds by its own names, which no client reads."""
+    if isinstance(schema, dict):
+        return {_KEYWORDS.get(key, key): _with_standard_bounds(value) for key, value in schema.items()}
+    return list(map(_with_standard_bounds, schema)) if isinstance(schema, list) else schema
+
+
 class PlanPart(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
     # Where the form chooses among models: each name that chooses this one, and its words.
     labels: ClassVar[Mapping[str, str]] = {}
     # Choices that only the form has. Each option names the field that it requires.
     form_choices: ClassVar[Mapping[str, OnForm]] = {}
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        described = handler(schema)
+        whole = handler.resolve_ref_schema(described)
+        whole.update(_with_standard_bounds(whole))
+        return described
 
     def __hash__(self) -> int:
         """Designs are cached by their plan, and a plan holds lists."""

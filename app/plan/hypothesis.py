@@ -4,10 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, TypeAdapter, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    TypeAdapter,
+    model_validator,
+)
 
 from app.plan.covariate_tests import MOST_TESTS, CovariateTestPlan
-from app.plan.fields import Count, Day, Name, Number, OnForm, PlanPart, increasing, refuse
+from app.plan.fields import NO_REPEATS, Count, Day, Name, Number, OnForm, PlanPart, increasing, refuse
 from app.plan.rules import AnyRule
 from app.plan.rules.method import Correlation
 from app.plan.statistics import AnyStatistic
@@ -17,14 +25,15 @@ from app.stats.sequential.graph import ROUNDING
 
 # Sections of the plan's form.
 MARGIN, SCOPE, GRAPH = "Margin and direction", "Pooled arms, population and timing", "Its place in the graph"
-_Pooled = Annotated[list[Name], Field(min_length=1, max_length=20)]
+_Pooled = Annotated[list[Name], Field(min_length=1, max_length=20), NO_REPEATS]
+_ONE_ARM, _POOLED_ARMS = TypeAdapter[str](Name), TypeAdapter[list[str]](_Pooled)
 
 
 def _one_or_several(arms: object) -> object:
     """So that an error speaks only of the form that was written."""
     if not isinstance(arms, list):
-        return TypeAdapter(Name).validate_python(arms)
-    names = TypeAdapter(_Pooled).validate_python(arms)
+        return _ONE_ARM.validate_python(arms)
+    names = _POOLED_ARMS.validate_python(arms)
     return names[0] if len(names) == 1 else names
 
 
@@ -42,6 +51,7 @@ _Looks = Annotated[
     list[Annotated[Count, Field(ge=1, le=1000)]],
     Field(min_length=1, max_length=50),
     AfterValidator(increasing),
+    NO_REPEATS,
 ]
 
 
@@ -131,6 +141,7 @@ class HypothesisFields(PlanPart):
     strata: Annotated[
         list[Name],
         Field(max_length=10),
+        NO_REPEATS,
         OnForm("Strata", "Columns of the data, such as site. One on each line.", listed="columns"),
     ] = Field(default_factory=list)
     statistic: AnyStatistic = RankTest()
@@ -279,6 +290,9 @@ class HypothesisFields(PlanPart):
 
 class Hypothesis(HypothesisFields):
     """All that an analysis needs of a plan."""
+
+    # In a plan's list, it may take all else from the top.
+    model_config = ConfigDict(json_schema_extra={"required": ["name"]})
 
     def at_alpha(self, alpha: float) -> Self:
         return self.model_copy(update={"boundary": self.boundary.at_alpha(alpha)})

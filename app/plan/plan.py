@@ -18,13 +18,15 @@ from app.errors import InvalidInputError
 from app.plan.fields import Count, FieldsError, Name, OnForm, field_problems, refuse
 from app.plan.graph import check_graph
 from app.plan.hypothesis import GRAPH, Hypothesis, HypothesisFields
-from app.plan.inheritance import whole_hypotheses
+from app.plan.inheritance import MOST_HYPOTHESES, whole_hypotheses
 
 _Terms = Annotated[list[Name], Field(min_length=1, max_length=2000)]
 
 
 def _nothing_required(schema: dict[str, Any]) -> None:
+    """Which fields are required depends on whether it lists hypotheses."""
     schema.pop("required", None)
+    schema["minProperties"] = 1
 
 
 class Plan(HypothesisFields):
@@ -32,7 +34,11 @@ class Plan(HypothesisFields):
 
     model_config = ConfigDict(json_schema_extra=_nothing_required)
     # Empty for a plan with one. Otherwise the fields at the top are those of the first that reads records.
-    hypotheses: list[Hypothesis] = Field(default_factory=list, exclude_if=lambda listed: not listed)
+    hypotheses: list[Hypothesis] = Field(
+        default_factory=list,
+        exclude_if=lambda listed: not listed,
+        json_schema_extra={"minItems": 1, "maxItems": MOST_HYPOTHESES},
+    )
     stop_for_efficacy: Annotated[
         Annotated[list[Name], Field(min_length=1)] | None,
         OnForm(

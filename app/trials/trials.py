@@ -22,7 +22,7 @@ from app.trials.plans import add_plan
 
 # The address of the page that creates a trial.
 _RESERVED_SLUG = "new"
-_LONGEST_TITLE = 300
+LONGEST_TITLE = 300
 RehearsalMark = Annotated[
     bool, Field(description="Left out for a real trial", exclude_if=lambda mark: not mark)
 ]
@@ -52,7 +52,7 @@ def create_trial(
         raise FieldError("slug", "must be 1 to 64 small letters, digits, - or _, and not begin with - or _")
     if slug == _RESERVED_SLUG:
         raise FieldError("slug", f"must not be the word {_RESERVED_SLUG}")
-    title = checked_text("title", title, _LONGEST_TITLE)
+    title = checked_text("title", title, LONGEST_TITLE)
     trial_id = session.scalar(
         insert(TrialRow)
         .values(slug=slug, title=title, rehearsal=rehearsal, created_at=clock.now())
@@ -71,7 +71,7 @@ def create_trial(
 def rename_trial(session: Session, actor: Actor, trial: Trial, title: str) -> Trial:
     """Only the title can change: signatures and printed heads hold the slug."""
     trial = lock_trial(session, actor, trial, Right.RENAME_TRIAL)
-    title = checked_text("title", title, _LONGEST_TITLE)
+    title = checked_text("title", title, LONGEST_TITLE)
     if title != trial.title:
         session.execute(update(TrialRow).filter_by(id=trial.id).values(title=title))
         audit(session, actor, Action.TRIAL_RENAMED, trial.id, title=title, was=trial.title)

@@ -1,5 +1,8 @@
 """Every example in the OpenAPI description is one that the server accepts."""
 
+import json
+import re
+
 import httpx
 
 from app.api.examples import EXAMPLES
@@ -38,3 +41,12 @@ def test_every_json_body_has_examples_and_each_is_accepted(world):
             answer = world.api("statistician", method, path.format(**stage.path_for(name, shows)), json=body)
             assert answer.is_success, f"{name}, {shows}: {answer.text}"
             stage.succeeded(name, shows)
+
+
+def test_the_description_gives_bounds_in_json_schemas_own_words(world):
+    schemas = world.app.openapi()["components"]["schemas"]
+    assert not re.search('"(ge|gt|le|lt)":', json.dumps(schemas))
+    rule = schemas["Spending"]["properties"]
+    assert (rule["alpha"]["minimum"], rule["alpha"]["maximum"]) == (0, 0.5)
+    assert rule["max_events"]["anyOf"][0]["exclusiveMinimum"] == 0
+    assert rule["planned"]["anyOf"][0]["items"]["maximum"] == 1

@@ -116,3 +116,40 @@ def test_racing_requests_make_one_draft_and_one_release(world):
         releases = pool.map(lambda _: world.api("statistician", "POST", f"{TRIAL}/looks/1/release"), range(6))
         assert sorted(answer.status_code for answer in releases) == [200] + [409] * 5
     assert world.sql("SELECT count(*) FROM closed.look") == [(1,)]
+
+
+def change_rule(world, **rule):
+    plan = {"arms": {"treatment": "Interferon", "control": "Placebo"}, "boundary": {"alpha": 0.05} | rule}
+    return world.api("statistician", "POST", f"{TRIAL}/plans", json={"plan": plan})
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"method": "spending", "family": "pocock", "max_variance": 5e-324},
+        {"method": "repeated_significance", "min_variance": 1e-309, "max_variance": 1e-308},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
+def test_a_planned_variance_so_small_that_the_fraction_overflows_is_named(world, rule):
+    change_rule(world, **rule).raise_for_status()
+    world.send(CGD)
+    answer = request_look(world, "1989-04-30")
+    assert (answer.status_code, "max_variance" in answer.json()["detail"]) == (422, True), answer.text
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_variance_too_large_to_compute_with_is_refused(world):
+    answer = change_rule(world, method="sprt", power=0.9, hazard_ratio=0.6, max_variance=1e300)
+    assert (answer.status_code, "too large to compute" in answer.text) == (422, True), answer.text
+
+
+def test_a_look_with_next_to_none_of_the_planned_variance_has_no_conditional_power(world):
+    change_rule(
+        world, method="spending", family="pocock", max_variance=1e20, planned=[0.5, 1]
+    ).raise_for_status()
+    world.send(CGD)
+    look = request_look(world, "1989-04-30").raise_for_status().json()
+    assert look["conditional_power"] is None
+    assert "too small a share" in look["unavailable"]["conditional_power"]
+    assert world.page("statistician", "GET", "/trials/cgd/looks/1/closed").status_code == 200

@@ -126,6 +126,9 @@ def conditional_power(
     ahead = [rule.binding_bounds(each, each.variance) for each in looks_ahead(hypothesis, [*earlier, look])]
     if not ahead:
         raise NotValidError("No alpha is left for a later look.")
+    # This is predictive power's clock, on which distant looks merge in floating point.
+    if (np.diff([1 / look.variance - 1 / each.information for each in ahead]) <= 0).any():
+        raise NotValidError("This look has too small a share of the planned information.")
     planned = rule.hazard_ratio
     if planned is None and rule.design_drift:
         planned = null.hazard_ratio_at(rule.design_drift / math.sqrt(ahead[-1].information))

@@ -2,13 +2,15 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from app.errors import InvalidInputError
 from app.plan.fields import OnForm, Points, Positive, refuse
 from app.plan.rules.method import (
     ALPHA,
@@ -23,6 +25,7 @@ from app.plan.rules.method import (
     Power,
     Refusals,
     log_left,
+    share_of_planned,
 )
 from app.plan.rules.stages import History, Stage
 from app.plan.statistics.statistic import Statistic
@@ -118,7 +121,7 @@ class ContinuousMonitoring(BoundaryMethod):
         return self._share_of_the_end(variance)
 
     def _share_of_the_end(self, variance: float) -> float | None:
-        return variance / self.lines.end if self.lines.end < math.inf else None
+        return share_of_planned(variance, self.lines.end) if self.lines.end < math.inf else None
 
     def is_last(self, place: int, variance: float, previous: float) -> bool:
         is_tested = variance > max(previous, self.lines.start)
@@ -236,6 +239,7 @@ class Curves(ContinuousMonitoring):
     method: Literal["curves"]
     upper: Annotated[
         Points,
+        Field(examples=[[[1, 4], [20, 2.5]]], json_schema_extra={"minItems": 2}),
         OnForm(
             "Upper curve",
             "A variance V and the bound at that variance, one pair on each line. If Alpha is given, the "
@@ -245,6 +249,7 @@ class Curves(ContinuousMonitoring):
     ]
     lower: Annotated[
         Points | None,
+        Field(examples=[[[1, -3], [20, 0]]]),
         OnForm("Lower curve", "Optional. In a one-sided test it is a binding futility boundary.", place=81),
     ] = None
     scale: Annotated[
@@ -274,11 +279,25 @@ class Curves(ContinuousMonitoring):
         return scaled_to_alpha(drawn, self.alpha) if self.alpha else drawn
 
 
+class _TooLargeError(InvalidInputError, ValueError):
+    """Some rules are first drawn by the plan's check, which wants a ValueError, and some at a look."""
+
+
+@contextmanager
+def _within_floating_point() -> Iterator[None]:
+    try:
+        yield
+    except OverflowError:
+        raise _TooLargeError("The boundary has a variance or a bound too large to compute with.") from None
+
+
 @lru_cache(maxsize=256)
+@_within_floating_point()
 def _lines(rule: ContinuousMonitoring) -> WienerBoundary:
     return rule.draw()
 
 
 @lru_cache(maxsize=256)
+@_within_floating_point()
 def _size(rule: ContinuousMonitoring) -> Characteristics:
     return characteristics(rule.lines)

@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from app.plan.fields import Count, Day, Number, OnForm, PlanPart, Positive, increasing, refuse
+from app.plan.fields import NO_REPEATS, Count, Day, Number, OnForm, PlanPart, Positive, increasing, refuse
 from app.plan.rules.futility import HazardRatioFutility, PowerFutility
 from app.plan.rules.method import (
     ALPHA,
@@ -20,6 +20,7 @@ from app.plan.rules.method import (
     DateWriter,
     InitialAlpha,
     Refusals,
+    share_of_planned,
 )
 from app.plan.rules.spending_function import FAMILIES, Futility, Harm
 from app.plan.rules.stages import History, Stage
@@ -31,8 +32,11 @@ Fractions = Annotated[
     list[Annotated[Number, Field(ge=1e-4, le=1)]],
     Field(min_length=1, max_length=50),
     AfterValidator(increasing),
+    NO_REPEATS,
 ]
-LookNumbers = Annotated[list[Annotated[Count, Field(ge=1)]], Field(max_length=50), AfterValidator(increasing)]
+LookNumbers = Annotated[
+    list[Annotated[Count, Field(ge=1)]], Field(max_length=50), AfterValidator(increasing), NO_REPEATS
+]
 _LOWER = "Futility and harm"
 # A planned look this close ahead is taken to be the one just held.
 _SAME_LOOK = 0.05
@@ -243,7 +247,7 @@ class GroupSequential(BoundaryMethod):
         if self.max_events:
             return events / self.max_events
         if self.max_variance:
-            return variance / self.max_variance
+            return share_of_planned(variance, self.max_variance)
         assert self.start_date and self.end_date
         return max(0.0, (cutoff - self.start_date) / (self.end_date - self.start_date))
 

@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr
 
+from app.errors import InvalidInputError
 from app.plan.fields import Count, Number, OnForm, PlanPart, refuse
 from app.plan.rules.stages import History, Stage
 from app.plan.statistics.statistic import Null, Statistic
@@ -61,6 +62,15 @@ MOST_AT_AN_INTERIM_LOOK = 0.9
 # Pairs of a field and what is wrong with it.
 Refusals = Iterator[tuple[str, str]]
 DateWriter = Callable[[date], str]
+
+
+def share_of_planned(variance: float, planned: float) -> float:
+    if math.isinf(share := float(variance) / planned):
+        raise InvalidInputError(
+            f"The plan's greatest variance (max_variance), {planned:g}, is too small to give an information "
+            "fraction. Correct it in the plan."
+        )
+    return share
 
 
 class BoundaryMethod(PlanPart):

@@ -36,6 +36,7 @@ class SpendingFunction(PlanPart):
     ] = None
     points: Annotated[
         Points | None,
+        Field(examples=[[[0.5, 0.2], [1, 1]]]),
         OnForm(
             "{part}: points",
             "An information fraction and the share of the error spent by then, one pair on each line, "

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from app.data.covariate_terms import UntestableError, read_term
 from app.data.records import name_key
-from app.plan.fields import Name, OnForm, refuse
+from app.plan.fields import NO_REPEATS, Name, OnForm, refuse
 from app.plan.statistics.rank import RankTest
 from app.plan.statistics.statistic import CohortCut, Evaluation, Statistic, Wald
 from app.plurals import counted
@@ -23,6 +23,7 @@ class CoxTest(Statistic):
     test: Literal["cox"]
     covariates: Annotated[
         _Columns,
+        NO_REPEATS,
         OnForm(
             "Adjusted for",
             "Columns known before randomisation. One on each line; may be empty.",

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from app.plan.fields import Number, OnForm, Points, refuse
+from app.plan.fields import NO_REPEATS, Number, OnForm, Points, refuse
 from app.plan.statistics.statistic import FEW_EVENTS, CohortCut, Evaluation, Null, Statistic, WeightResult
 from app.stats.numerics.arrays import Floats, ratio
 from app.stats.prediction.population import covariance_under_effect, local_drift
@@ -117,6 +117,7 @@ class RankTest(Statistic):
     ] = None
     steps: Annotated[
         Points | None,
+        Field(examples=[[[0, 0], [90, 1]]]),
         _parameter(
             "steps",
             "Steps",
@@ -133,7 +134,7 @@ class RankTest(Statistic):
     ] = None
     # Pairs of rho and gamma; as many as Lin and Kosorok use.
     grid: Annotated[
-        Annotated[list[_Exponents], Field(min_length=1, max_length=63)] | None,
+        Annotated[list[_Exponents], Field(min_length=1, max_length=63), NO_REPEATS] | None,
         _parameter(
             "grid",
             "Weights",

@@ -39,6 +39,7 @@ from app.trials.data.lab_retractions import retract_labs
 from app.trials.data.mappings import read_as_kept
 
 Answer = dict[str, Any]
+LONGEST_KEY = 255
 
 
 def once(
@@ -56,7 +57,7 @@ def once(
     request = {
         "trial": trial.id,
         "sender": actor.key,
-        "key": checked_text("Idempotency-Key", key, max_length=255),
+        "key": checked_text("Idempotency-Key", key, max_length=LONGEST_KEY),
         "digest": hashlib.sha256(kind.encode() + hashlib.sha256(body).digest()).digest(),
     }
     receipt = session.execute(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
@@ -23,11 +23,20 @@ _FIRST_DAY, _LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 DateOfEvent = Callable[[int], date | None]
 
 
+def _described(**limits: int) -> Any:
+    """For the API's description only. `checked_rule` does the checking, in words that suit the form too."""
+    return Field(json_schema_extra={**limits})
+
+
+_TURNS = _described(minItems=1, maxItems=MAX_TURNS)
+_Events = Annotated[StrictInt, _described(minimum=1, maximum=MAX_EVENTS)]
+
+
 class Recurrence(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     start: Day = Field(description="The first cut-off")
-    every: StrictInt
+    every: Annotated[StrictInt, _described(minimum=1, maximum=MAX_EVERY)]
     unit: Literal["days", "weeks", "months"]
     until: Day | None = None
 
@@ -59,15 +68,21 @@ class Timetable(BaseModel):
     makes: Literal["snapshot", "draft", "review"] = Field(
         description="A snapshot, a draft look or a draft safety review"
     )
-    dates: Annotated[list[Day] | None, Field(description="Cut-offs")] = None
+    dates: Annotated[Annotated[list[Day], _TURNS] | None, Field(description="Cut-offs")] = None
     recurrence: Recurrence | None = None
-    events: Annotated[list[StrictInt] | None, Field(description="Counts of pooled events")] = None
+    events: Annotated[
+        Annotated[list[_Events], _TURNS] | None, Field(description="Counts of pooled events")
+    ] = None
     endpoint: Name | None = Field(
         default=None,
         exclude_if=lambda name: name is None,
         description="The endpoint whose `events` are counted; by default the plan's first",
     )
-    lag_days: Annotated[StrictInt, Field(description="Days for cleaning after the cut-off")] = 0
+    lag_days: Annotated[
+        StrictInt,
+        _described(minimum=0, maximum=MAX_LAG_DAYS),
+        Field(description="Days for cleaning after the cut-off"),
+    ] = 0
     time_zone: Annotated[str | None, Field(description="By default the trial's latest, or UTC")] = None
 
     @property
