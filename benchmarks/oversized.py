@@ -1,21 +1,33 @@
-"""Requests that ask too much, sent to a scratch server whose memory is capped.
+"""Requests that ask too much, and readers of a very long report, on a scratch server whose memory is capped.
 
-python -m benchmarks.oversized
+python -m benchmarks.oversized [requests] [readers]
+
+The cap is RLIMIT_DATA, which holds for each process alone, so the server and its typesetter are also
+measured together. Postgres is outside it.
 """
 
 import io
 import json
 import re
+import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from benchmarks.deployment import PLAN, deployment
+import numpy as np
+import pikepdf
+
+from benchmarks.deployment import PLAN, Child, Deployment, deployment
+from benchmarks.speed.large_trial import CUTOFF, LargeTrial
+from benchmarks.speed.usage import used
 
 MEMORY_CAP = 2**30
+PATIENTS, TERMS, READERS = 5000, 5000, 4
 MEBIBYTE = b" " * 2**20
 RECORDS = "/trial/records"
 HEADER = b"subject,entry_date,end_date,event\n"
@@ -85,7 +97,7 @@ def requests() -> Iterator[tuple[str, str, bytes | Iterator[bytes]]]:
     yield "A plan of 50,000 looks", "", trial_with(boundary=looks)
 
 
-def main() -> None:
+def refuse_oversized_requests() -> None:
     with deployment() as site:
         server = site.server(MEMORY_CAP)
         trials = f"{server.address()}/api/v1/trials"
@@ -104,5 +116,71 @@ def main() -> None:
         assert set(statuses) <= {400, 413, 422}
 
 
+def files_with_many_terms() -> tuple[dict[str, Any], list[bytes]]:
+    """Simulated. Every term has as many events as every other, so none is left out."""
+    trial = LargeTrial.simulated(PATIENTS)
+    terms = np.random.default_rng(0).permutation(trial.term.size).reshape(trial.term.shape) % TERMS
+    trial = replace(trial, term=terms)
+    return trial.plan(), [trial.adsl(), trial.adtte(), trial.adae()]
+
+
+def download_at_once(site: Deployment, what: str) -> None:
+    """From a new server, which has worked nothing out yet. No worker runs."""
+    server = site.server(MEMORY_CAP)
+    address, health = server.address(), []
+
+    def read() -> bytes:
+        answer = site.client.get(f"{address}/api/v1/trials/trial/looks/1/closed.pdf", timeout=1200)
+        return answer.raise_for_status().content
+
+    def read_all() -> list[bytes]:
+        with ThreadPoolExecutor(READERS) as readers:
+            copies = [readers.submit(read) for _ in range(READERS)]
+            while wait(copies, timeout=0.5).not_done:
+                health.append(site.client.get(f"{address}/healthz").raise_for_status().elapsed)
+        return [copy.result() for copy in copies]
+
+    copies, usage = used(site, read_all)
+    pages = {len(pikepdf.open(io.BytesIO(copy)).pages) for copy in copies}
+    print(
+        f"{READERS} readers of {what}",
+        f"{min(pages)} pages each",
+        f"{usage.seconds:.1f} s, {usage.cpu_seconds:.1f} s of CPU",
+        f"{usage.peak_bytes / 2**20:.0f} MiB with the typesetter",
+        f"/healthz within {max(health).total_seconds():.2f} s",
+        sep=" | ",
+    )
+    assert server.process.is_alive() and len(pages) == 1
+    stop(site, server)
+
+
+def stop(site: Deployment, server: Child) -> None:
+    server.stop()
+    site.children.remove(server)
+
+
+def download_a_long_report() -> None:
+    plan, files = files_with_many_terms()
+    with deployment() as site:
+
+        def post(*requests: tuple[str, dict[str, Any]]) -> None:
+            server = site.server(MEMORY_CAP)
+            for path, request in requests:
+                site.client.post(f"{server.address()}/api/v1/trials{path}", **request).raise_for_status()
+            stop(site, server)
+
+        post(
+            ("", {"json": {"slug": "trial", "title": "A simulated trial", "plan": plan}}),
+            *((RECORDS, {"content": file}) for file in files),
+            ("/trial/looks", {"json": {"cutoff": CUTOFF.isoformat()}}),
+        )
+        download_at_once(site, f"a draft with {TERMS:,} terms")
+        post(("/trial/looks/1/release", {}))
+        download_at_once(site, "the same, released but not yet kept")
+
+
+PARTS = {"requests": refuse_oversized_requests, "readers": download_a_long_report}
+
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
