@@ -1,13 +1,14 @@
 """The patients that a look compares."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import cast
 
 import numpy as np
 
-from app.data.records import Records, Texts, among
+from app.data.records import Records, among
 from app.data.text_values import TextValues, two_spellings
 from app.errors import InvalidInputError
 from app.plan.hypothesis import Hypothesis
@@ -95,7 +96,7 @@ class Cohorts:
     def _select(self, hypothesis: Hypothesis) -> Cohort:
         records, cutoff, arms = self.records, self.cutoff, hypothesis.arms
         if not self.has(hypothesis.endpoint):
-            found = f" Their endpoints are {_some(np.unique(records.endpoint))}." if len(records) else ""
+            found = f" Their endpoints are {_some(set(records.endpoint.tolist()))}." if len(records) else ""
             raise InvalidInputError(
                 f"There are no records of the plan's endpoint, {hypothesis.endpoint}.{found}"
             )
@@ -177,12 +178,12 @@ def _refuse_any(records: Records, is_wrong: Flags, fault: str, cutoff: date) -> 
     if count := int(is_wrong.sum()):
         who = "1 patient has" if count == 1 else f"{count:,} patients have"
         raise InvalidInputError(
-            f"In the look at {cutoff}, {who} {fault}: {_some(records.subject[is_wrong])}."
+            f"In the look at {cutoff}, {who} {fault}: {_some(records.subject[is_wrong].tolist())}."
         )
 
 
-def _some(names: Texts) -> str:
-    shown = ", ".join(np.sort(names)[:_NAMED_IN_AN_ERROR].tolist())
+def _some(names: Collection[str]) -> str:
+    shown = ", ".join(sorted(names)[:_NAMED_IN_AN_ERROR])
     return (
         shown if len(names) <= _NAMED_IN_AN_ERROR else f"{shown} and {len(names) - _NAMED_IN_AN_ERROR:,} more"
     )

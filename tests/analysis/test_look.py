@@ -138,6 +138,14 @@ def test_refusals_name_their_cause():
         looks_at(make_plan(EXIT), 200, 300, 400, 500)
 
 
+def test_a_refusal_names_patients_who_came_in_two_sorted_runs():
+    """NumPy's default sort of such text ends the process."""
+    subjects = [f"{number:04}" for start in (0, 1) for number in range(start, 2000, 2)]
+    records = replace(make_records([0] * 2000, [5] * 2000, [1] * 2000, [""] * 2000), subject=texts(subjects))
+    with pytest.raises(InvalidInputError, match="2,000 patients have no arm: 0000, 0001, 0002"):
+        looks_at(make_plan(), 9, records=records)
+
+
 def test_a_stratum_is_found_however_its_column_was_spelt_but_not_if_its_values_were_spelt_two_ways():
     columns = ([0] * 4, [1, 2, 3, 4], [1] * 4, "TCTC")
     plan, whole = make_plan(strata=["region"]), make_records(*columns, region="nnss")

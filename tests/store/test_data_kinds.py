@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from app.data.kinds import KINDS
-from app.data.patients import SUBJECTS
-from app.store.data.patients import storage_of
+from app.data.patients import ADVERSE_EVENTS, SUBJECTS
+from app.data.records import texts
+from app.store.data.patients import _renamed, storage_of
 from app.store.data.storage import Storage
 from app.store.schema.open import Row
 from app.store.schema.roles import BLINDED_PRIVILEGES, UNBLINDED_PRIVILEGES
@@ -58,3 +59,11 @@ def test_new_kinds_work_by_the_recipe(server_url):
         command, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True
     )
     assert "1 passed" in ran.stdout, ran.stdout + ran.stderr
+
+
+def test_renamed_events_are_sorted_whatever_their_order():
+    """NumPy's default sort of text ends the process on two sorted runs."""
+    ids = [f"{number:04}" for start in (0, 1) for number in range(start, 2000, 2)]
+    events = ADVERSE_EVENTS.build(subject=texts(["001"] * 2000), event_id=texts(ids))
+    renamed = _renamed(events, {("001", "0000"): "2000"})
+    assert renamed.event_id.tolist() == [f"{number:04}" for number in range(1, 2001)]

@@ -179,7 +179,8 @@ def _renamed(events: AdverseEvents, aliases: Aliases) -> AdverseEvents:
     if not aliases:
         return events
     ids = translated(aliases, events.subject, events.event_id)
-    return taken(replace(events, event_id=ids), np.argsort(paired(events.subject, ids)))
+    # NumPy's default sort of text crashes on some orders.
+    return taken(replace(events, event_id=ids), np.argsort(paired(events.subject, ids), kind="stable"))
 
 
 def open_covariate_names(session: Session, trial_id: int) -> list[str]:
