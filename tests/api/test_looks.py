@@ -139,8 +139,16 @@ def test_a_planned_variance_so_small_that_the_fraction_overflows_is_named(world,
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_variance_too_large_to_compute_with_is_refused(world):
-    answer = change_rule(world, method="sprt", power=0.9, hazard_ratio=0.6, max_variance=1e300)
+def test_a_variance_too_large_to_compute_with_is_named(world):
+    rule = {
+        "method": "repeated_significance",
+        "alpha": 0.02,
+        "min_variance": 1.7e307,
+        "max_variance": 1.7e308,
+    }
+    change_rule(world, **rule).raise_for_status()
+    world.send(CGD)
+    answer = request_look(world, "1989-04-30")
     assert (answer.status_code, "too large to compute" in answer.text) == (422, True), answer.text
 
 
