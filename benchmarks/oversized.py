@@ -150,7 +150,7 @@ def download_at_once(site: Deployment, what: str) -> None:
         f"/healthz within {max(health).total_seconds():.2f} s",
         sep=" | ",
     )
-    assert server.process.is_alive() and len(pages) == 1
+    assert server.process.is_alive() and len(pages) == 1 and usage.peak_bytes < MEMORY_CAP
     stop(site, server)
 
 

@@ -34,6 +34,9 @@
     [Page #counter(page).display() of #counter(page).final().first()],
   )),
 )
+// A piece of a very long appendix is later laid over pages that have these.
+#let is-piece = report.at("is_piece", default: false)
+#set page(foreground: none, header: none, footer: none) if is-piece
 // A closed report has parts, which stand a level above its sections.
 #let section-level = if report.closed { 2 } else { 1 }
 #let part-titles = (efficacy: "Efficacy", safety: "Safety", conduct: "Conduct of the trial", exploratory: "Appendix: exploratory analyses")
@@ -138,9 +141,11 @@
   }
 }
 
-#block(below: 1.3em, text(size: 13pt, weight: "bold", breakable(report.title)))
-#for section in report.summary { draw-section(section) }
-#metadata(none) <summary-ends>
+#if not is-piece [
+  #block(below: 1.3em, text(size: 13pt, weight: "bold", breakable(report.title)))
+  #for section in report.summary { draw-section(section) }
+  #metadata(none) <summary-ends>
+]
 #if report.closed and report.body.len() > 0 {
   // A summary that runs on to a second page shares it.
   context if query(<summary-ends>).first().location().page() == 1 { pagebreak(weak: true) }
@@ -163,8 +168,17 @@
   }
   draw-section(section)
 }
-#if report.appendix.len() > 0 {
-  pagebreak(weak: true)
-  if report.closed { draw-part("Appendix: long tables") }
+#for (index, section) in report.appendix.enumerate() {
+  let drawn = {
+    if index == 0 and report.closed and report.at("opens_appendix", default: true) { draw-part("Appendix: long tables") }
+    draw-section(section)
+  }
+  if "pages" in section {
+    // Room for a piece. Its headings are hidden here, and so still reach the contents.
+    page(hide(drawn))
+    for _ in range(1, section.pages) { page[] }
+  } else {
+    if index == 0 { pagebreak(weak: true) }
+    drawn
+  }
 }
-#for section in report.appendix { draw-section(section) }

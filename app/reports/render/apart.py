@@ -9,10 +9,11 @@ import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 from app.memory import give_back_memory
 from app.reports.model.document import Document
-from app.reports.render.pdf import to_pdf
+from app.reports.render.pdf import content_of, to_pdf, typeset_content
 
 
 def typeset_within_bounds(document: Document, footer: str) -> bytes:
@@ -40,6 +41,8 @@ class TypesettingEndedError(Exception):
 
 
 if __name__ == "__main__":
+    from app.reports.render.pieces import in_pieces  # slow to import
+
     os.nice(5)
     given, words = pickle.load(sys.stdin.buffer)
-    sys.stdout.buffer.write(to_pdf(given, words, tagged=False))
+    sys.stdout.buffer.write(in_pieces(content_of(given, words), partial(typeset_content, tagged=False)))

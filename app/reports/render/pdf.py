@@ -16,24 +16,35 @@ _WIDTH = 7.0
 _HEIGHTS = {"": 2.9, "small": 1.9, "strip": 0.95, "forest": 1.7, "short": 2.3, "tall": 3.2, "taller": 6.0}
 
 
-def to_pdf(document: Document, footer: str, *, tagged: bool = True) -> bytes:
+def to_pdf(document: Document, footer: str) -> bytes:
     """The same document gives the same bytes. `footer` goes on every page."""
+    return typeset_content(content_of(document, footer))
+
+
+def content_of(document: Document, footer: str) -> dict[str, object]:
+    """For the template, with any character that has no font spelled out."""
+    from app.reports.render.fonts import fonts_for, spelled_out  # slow to import
+
+    content = _content(document, footer)
+    with fonts_for(json.dumps(content, ensure_ascii=False)) as (_, lacking):
+        return _content(*spelled_out(document, footer, lacking)) if lacking else content
+
+
+def typeset_content(content: dict[str, object], *, tagged: bool = True) -> bytes:
     # These are slow to import, as matplotlib is.
     import typst
 
-    from app.reports.render.fonts import fonts_for, spelled_out
+    from app.reports.render.fonts import fonts_for
 
     template = (files("app") / "templates" / "report.typ").read_bytes()
-    report = _as_json(document, footer)
-    with fonts_for(report) as (fonts, lacking):
-        if lacking:
-            report = _as_json(*spelled_out(document, footer, lacking))
+    report = json.dumps(content, ensure_ascii=False)
+    with fonts_for(report) as (fonts, _):
         return typst.compile(template, sys_inputs={"report": report}, font_paths=fonts, pdf_tags=tagged)
 
 
-def _as_json(document: Document, footer: str) -> str:
+def _content(document: Document, footer: str) -> dict[str, object]:
     appendix: list[Section] = []
-    content = {
+    return {
         "title": document.title,
         "closed": document.closed,
         "rehearsal": document.rehearsal,
@@ -43,7 +54,6 @@ def _as_json(document: Document, footer: str) -> str:
         "body": _sections(document.body, appendix),
         "appendix": _sections([*appendix, *_at_the_end(document)], appendix),
     }
-    return json.dumps(content, ensure_ascii=False)
 
 
 def _sections(sections: Sequence[Section], appendix: list[Section]) -> list[dict[str, object]]:
