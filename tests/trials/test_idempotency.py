@@ -32,7 +32,9 @@ def batches(world):
 
 def test_every_route_that_takes_data_is_tried(world):
     posts = {path: item["post"] for path, item in world.app.openapi()["paths"].items() if "post" in item}
-    assert {path.rpartition("/")[2] for path, post in posts.items() if "Data" in post["tags"]} == set(BODIES)
+    assert {path.rpartition("/")[2] for path, post in posts.items() if "Data" in post.get("tags", ())} == set(
+        BODIES
+    )
 
 
 @pytest.mark.parametrize("route", BODIES)
