@@ -75,10 +75,14 @@ def _name(case: Any) -> str:
     return case.operation.definition.raw["operationId"]
 
 
-@schemathesis.serializer("application/pdf")
-def as_bytes(context: Any, value: Any) -> bytes:
+def _as_bytes(value: Any) -> bytes:
     value = getattr(value, "data", value)
     return value if isinstance(value, bytes) else ascii(value).encode()
+
+
+@schemathesis.serializer("application/pdf")
+def as_pdf(context: Any, value: Any) -> bytes:
+    return _as_bytes(value)
 
 
 @schemathesis.hook
@@ -95,12 +99,14 @@ def before_call(context: Any, case: Any, kwargs: Any) -> None:
         if is_json and about.parameter == case.media_type:
             unchanged |= set(varied_path(about.description, case.body)[:1])
             shows, case.body = _covering(examples, case.body, about.description, is_positive)
-    elif phase == "fuzzing" and not _RUN["only_plans"] and _random.random() < _AS_GENERATED:
+    elif phase == "fuzzing" and (
+        not is_positive or (not _RUN["only_plans"] and _random.random() < _AS_GENERATED)
+    ):
         unchanged = set(path) - {"slug"}
-    elif phase == "fuzzing" and is_positive and is_json:
+    elif phase == "fuzzing" and is_json:
         shows, case.body = _fuzzed(examples, case.body)
     if is_positive and operation.startswith("attach_to"):
-        case.body = PDF + as_bytes(context, case.body)
+        case.body = PDF + _as_bytes(case.body)
     if (
         isinstance(value_at(case.body, ("slug",)), str)
         and "slug" not in unchanged
