@@ -36,7 +36,7 @@ class Head:
 
 
 def parse_head(printed: str) -> Head:
-    found = _PRINTED.fullmatch("".join(printed.split()).lower())
+    found = _PRINTED.fullmatch("".join(printed.split()).lower().removesuffix("."))
     if found is None:
         raise InvalidInputError(
             f"The head must be as a closed report prints it: TRIAL:NUMBER:{_PRINTED_DIGITS} hex digits."

@@ -34,6 +34,7 @@ EDITS = {
     'UPDATE closed.covariate_decision SET label = \'{"text": "Dose"}\'': "which covariates are open",
     "DELETE FROM closed.covariate_decision": "which covariates are open",
     "UPDATE closed.original_file SET body = 'x'": "not the one that was uploaded",
+    'UPDATE closed.original_file SET mapping = \'{"arm_codes": {"A": "X"}}\'': "that it was read with",
     "DELETE FROM closed.original_file": "has been removed",
     f"UPDATE closed.audit_entry SET actor_name = 'x' WHERE id = {RELEASE}": "has been changed",
     f"DELETE FROM closed.audit_entry WHERE id = {RELEASE}": "has been removed",
@@ -65,7 +66,7 @@ def test_the_server_cannot_make_an_edit_and_the_owners_is_caught(staged, edit):
 def test_a_shortened_chain_shows_only_against_a_printed_head(staged):
     with staged.acting("chair") as (session, _, trial):
         head = str(head_of(session, trial.id, trial.slug))
-    sound = command(staged, "--head", head)
+    sound = command(staged, "--head", f"{head}.")  # A PDF prints it so.
     assert (sound.exit_code, sound.output.endswith("1 released look: no faults.\n")) == (0, True), (
         sound.output
     )

@@ -237,6 +237,7 @@ class ExportedTrial:
     kept_files: dict[str, str]
     # The digests of the uploaded files, by their batch.
     uploads: dict[int, str]
+    upload_mappings: dict[int, Any]
     entries: Entries
     choices: Choices
     # Of each mapping that has arm codes, by its id. None for an export of a version that did not seal them.
@@ -324,6 +325,9 @@ def _read_format_1(archive: ZipFile) -> ExportedTrial:
             (int(found[1]), int(found[2])): digest for found, digest in _digests(archive, _ATTACHMENT)
         },
         uploads={int(found[1]): digest for found, digest in _digests(archive, _UPLOAD)},
+        upload_mappings={
+            int(row["batch_id"]): json.loads(row["mapping"]) for row in _rows(archive, "original_file")
+        },
         entries=entries,
         choices=_choices(archive),
         mapping_seals=_mapping_seals(archive) if is_sealed else None,

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Text, cast, func, select, text
 from sqlalchemy.orm import Session
@@ -16,14 +15,15 @@ from app.reports.shared.meeting import MeetingKind
 from app.store.chain import ACCOUNTS, Head, hashed_time, link_hash
 from app.store.data.frozen import thaw, thaw_open_data, thaw_patients
 from app.store.database import Database, set_role
-from app.store.schema.closed import AuditEntry, AuditLink, Look, LookDecision, OriginalFile
-from app.store.schema.open import Batch, TrialRow
+from app.store.schema.closed import AuditEntry, AuditLink, Look, LookDecision
+from app.store.schema.open import TrialRow
 from app.store.schema.seals import SEALED, seals_query
 from app.trials.audit.archive import ExportedTrial, read_export
 from app.trials.audit.attached import attachment_faults, stored_attachment_faults
 from app.trials.audit.choices import Unseal, choice_faults, stored_choice_faults
 from app.trials.audit.kept import kept_faults, stored_kept_faults
 from app.trials.audit.recompute import LookToVerify, frozen_faults, look_faults, recomputation_faults
+from app.trials.audit.uploaded import stored_upload_faults, upload_faults
 
 _SEALED = {
     "batch": "the records of batch {}",
@@ -59,7 +59,7 @@ def verify(database: Database, heads: Sequence[Head] = (), unseal: Unseal | None
         set_role(session, unblinded=True)
         slugs = {row.id: row.slug for row in session.execute(select(TrialRow.id, TrialRow.slug))}
         found = [*_chain_faults(session), *_seal_faults(session)]
-        found += [(trial, fault) for trial in slugs for fault in _file_faults(session, trial)]
+        found += [(trial, fault) for trial in slugs for fault in stored_upload_faults(session, trial)]
         found += [(trial, fault) for trial in slugs for fault in stored_kept_faults(session, trial)]
         found += [*_lock_faults(session), *_rehearsal_faults(session)]
         found += [(trial_id, fault) for trial_id in slugs for fault in look_faults(session, trial_id)]
@@ -141,23 +141,6 @@ def _broken_seals(held: _Seals, found: _Seals) -> Iterator[tuple[tuple[int, int]
             yield place, "have been changed"
 
 
-def _file_faults(session: Session, trial_id: int) -> Iterator[str]:
-    stored = select(AuditEntry.details).filter_by(trial_id=trial_id, action=Action.FILE_STORED)
-    digests = select(Batch.id, func.encode(func.sha256(OriginalFile.body), "hex"))
-    rows = session.execute(digests.join_from(OriginalFile, Batch).where(Batch.trial_id == trial_id))
-    found = {row[0]: row[1] for row in rows}
-    return _upload_faults(session.scalars(stored.order_by(AuditEntry.id)).all(), found)
-
-
-def _upload_faults(stored: Sequence[dict[str, Any]], found: dict[int, str]) -> Iterator[str]:
-    """From the details of the entries that stored files, and the digest of each batch's file."""
-    uploaded = {file.get("batch"): file.get("digest") for file in reversed(stored)}
-    for batch_id, digest in found.items():
-        if uploaded.pop(batch_id, None) != digest:
-            yield f"the file of batch {batch_id} is not the one that was uploaded"
-    yield from (f"the file of batch {batch} has been removed" for batch in uploaded)
-
-
 def _lock_faults(session: Session) -> Iterator[_Fault]:
     last = (
         select(AuditEntry.action)
@@ -223,9 +206,8 @@ def verify_export(path: Path, heads: Sequence[Head] = ()) -> Verdict:
     found += attachment_faults(trial.attached, trial.attachments)
     found += kept_faults(trial.kept, trial.kept_files)
     found += _exported_errata_faults(trial)
-    found += _upload_faults(
-        [file for action, file in trial.entries if action == Action.FILE_STORED], trial.uploads
-    )
+    stored = [file for action, file in trial.entries if action == Action.FILE_STORED]
+    found += upload_faults(stored, trial.uploads, trial.upload_mappings)
     found += [*choice_faults(trial.entries, trial.choices), *_exported_mapping_faults(trial)]
     faults = [f"Trial {trial.head.slug}: {fault}." for fault in found]
     hashes = {link.position: link.hash for link in trial.chain}

@@ -19,6 +19,7 @@ from app.store.data.allocations import Allocation, held_allocations, write_alloc
 from app.store.data.records import fingerprint_of, open_conflicts, start_batch
 from app.store.schema.closed import AllocationVersion, ArmKey, Correction, OriginalFile
 from app.store.schema.open import Batch
+from app.trials.audit.uploaded import mapping_digest
 from app.trials.data.deliveries import Answer, once, store_delivery
 from app.trials.data.mappings import fitting_mapping, read_as_kept, with_arms
 from app.trials.data.uploads import kept_name
@@ -125,8 +126,8 @@ def replace_allocations(
     batch = start_batch(session, trial.id, actor.key, ALLOCATIONS.name, len(rows), arm_key_id)
     _decide(session, batch, "replacement", reason, dict.fromkeys(was, "") | sent, held)
     if file_name is not None:
-        digest = _keep_file(session, trial, batch, file_name, body)
-        audit(session, actor, Action.FILE_STORED, trial.id, batch=batch.id, digest=digest)
+        digests = _keep_file(session, trial, batch, file_name, body)
+        audit(session, actor, Action.FILE_STORED, trial.id, batch=batch.id, **digests)
     audit(
         session,
         actor,
@@ -207,12 +208,12 @@ def _decide(
     session.add(Correction(batch_id=batch.id, trial_id=batch.trial_id, purpose=purpose, reason=reason))
 
 
-def _keep_file(session: Session, trial: Trial, batch: Batch, name: str, body: bytes) -> str:
-    """Gives its digest."""
+def _keep_file(session: Session, trial: Trial, batch: Batch, name: str, body: bytes) -> dict[str, str]:
+    """Gives its digest and its mapping's."""
     kept = fitting_mapping(session, trial, body, ALLOCATIONS.name)
     mapping = with_arms(session, kept).mapping.model_dump(mode="json", exclude_defaults=True) if kept else {}
     digest = hashlib.sha256(body).hexdigest()
     session.add(
         OriginalFile(batch_id=batch.id, name=kept_name(name), digest=digest, mapping=mapping, body=body)
     )
-    return digest
+    return {"digest": digest, "mapping_digest": mapping_digest(mapping)}

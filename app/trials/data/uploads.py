@@ -30,6 +30,7 @@ from app.store.data.digests import digests_of
 from app.store.data.patients import storage_of
 from app.store.data.records import current_arms
 from app.store.database import driver
+from app.trials.audit.uploaded import mapping_digest
 from app.trials.data.cumulative import Replacement, can_be_replaced, loss_of, row_names
 from app.trials.data.deliveries import RecordCounts, store_delivery
 from app.trials.data.event_matching import with_matched_events
@@ -289,11 +290,12 @@ def store_file(
         replacement = Replacement(is_confirmed, "If the file is whole, tick the box that confirms it.")
         effect, batch_id = _store(session, actor, trial, body, keyed, proposal, replacement)
     used = _settled(keyed, proposal)
+    read_with = used.mapping.model_dump(mode="json", exclude_defaults=True)
     driver(session.connection()).execute(
-        "SELECT drop_box.keep_pending_file(%s, %s::json)",
-        [batch_id, json.dumps(used.mapping.model_dump(mode="json", exclude_defaults=True))],
+        "SELECT drop_box.keep_pending_file(%s, %s::json)", [batch_id, json.dumps(read_with)]
     )
-    audit(session, actor, Action.FILE_STORED, trial.id, batch=batch_id, digest=digest)
+    digests = {"digest": digest, "mapping_digest": mapping_digest(read_with)}
+    audit(session, actor, Action.FILE_STORED, trial.id, batch=batch_id, **digests)
     if keep:
         keep_mapping(session, actor, trial, layout_of(proposal), used)
     return effect
