@@ -1,5 +1,6 @@
 """Moving every stored secret to a new key."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.schema.background import RedcapConnection
 from app.store.schema.open import Account, TrialRow
-from app.store.stored_secrets import SealError, rotating, seal, unseal
+from app.store.stored_secrets import KEY_FILE, SealError, rotating, seal, unseal
 
 # Every column that holds what `seal` gave.
 SEALED_COLUMNS = {Account: ("totp_secret",), RedcapConnection: ("sealed_token", "sealed_arm_codes")}
@@ -29,10 +30,27 @@ class Rotation:
 
 def rotate_secret_key(database: Database, settings: Settings, data_dir: Path | None) -> Rotation:
     """Servers can go on meanwhile. If it is cut short every secret still opens, and it can be run again."""
+    if not settings.secret_key and data_dir and (data_dir / KEY_FILE).exists():
+        _require_the_right_key(database, settings, data_dir)
     with rotating(settings, data_dir) as old_key_file, database.transaction() as session:
         moved, unreadable = _seal_again(session, settings, data_dir)
         audit(session, OPERATOR, Action.SECRET_KEY_ROTATED, moved=moved, unreadable=unreadable)
     return Rotation(moved, unreadable, old_key_file)
+
+
+def _require_the_right_key(database: Database, settings: Settings, data_dir: Path) -> None:
+    with database.transaction() as session:
+        columns = (getattr(table, name) for table, names in SEALED_COLUMNS.items() for name in names)
+        stored = [sealed for column in columns for sealed in session.scalars(select(column)) if sealed]
+    for sealed in stored:
+        with suppress(SealError):
+            unseal(sealed, settings, data_dir)
+            return
+    if stored:
+        raise SealError(
+            f"{KEY_FILE} opens none of the stored secrets, so nothing was changed."
+            " Put back the key that they were encrypted with."
+        )
 
 
 def _seal_again(session: Session, settings: Settings, data_dir: Path | None) -> tuple[int, int]:

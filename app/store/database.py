@@ -94,6 +94,7 @@ def connect(owner_url: URL | str) -> Iterator[Database]:
     """Migrate and grant as the owner, then let go of that connection and log in as the server."""
     url = postgres_url(owner_url)
     with as_owner(url, "Cannot set up the database") as owner:
+        _require_writable(owner)
         owner.execute(select(func.pg_advisory_xact_lock(SETUP_LOCK)))
         migrate(owner)
         roles, login = provision_roles(driver(owner))
@@ -212,6 +213,14 @@ def _check_server(owner: Connection) -> None:
         raise DatabaseSetupError(f"The database's encoding must be UTF8; it is {encoding}.")
     if not entitled:
         raise DatabaseSetupError("The database URL's user must own the database and have CREATEROLE.")
+
+
+def _require_writable(owner: Connection) -> None:
+    if owner.scalar(select(func.current_setting("transaction_read_only"))) == "on":
+        raise DatabaseSetupError(
+            "The database is read-only. Give Lookout the primary's address and not a replica's, free some"
+            " space if a managed Postgres is nearly full, or reset default_transaction_read_only."
+        )
 
 
 def known_revisions() -> list[str]:

@@ -59,6 +59,13 @@ def test_a_key_file_is_replaced_beside_a_running_server(world, key_file, stored,
     ]
 
 
+def test_a_key_file_that_opens_nothing_is_left_alone(world, key_file, stored):
+    key_file.write_text(NEW_KEY)
+    assert "nothing was changed" in str(lookout(world, "rotate-key", key_file.parent).exception)
+    assert (list(key_file.parent.iterdir()), key_file.read_text()) == ([key_file], NEW_KEY)
+    assert opened_with(world, SECRET_KEY) == stored
+
+
 @pytest.mark.parametrize("step", ["app.access.key_rotation.audit", "pathlib.Path.replace"])
 def test_a_rotation_cut_short_loses_nothing_and_can_be_run_again(world, key_file, stored, step):
     with pytest.MonkeyPatch.context() as patch:

@@ -50,6 +50,13 @@ def test_a_plain_owner_needs_createrole_and_nothing_more(server_url):
             server.execute(f"DROP ROLE {name}")
 
 
+def test_a_read_only_database_is_refused_with_the_cure(server_url):
+    with scratch_database(server_url) as url, connect_to(server_url) as server:
+        server.execute(f"ALTER DATABASE {url.database} SET default_transaction_read_only = on")
+        with pytest.raises(DatabaseSetupError, match="reset default_transaction_read_only"), connect(url):
+            pass
+
+
 def test_a_newer_database_is_refused(new_world):
     with new_world() as world:
         world.sql("UPDATE alembic_version SET version_num = 'later'")
