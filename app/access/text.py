@@ -2,6 +2,7 @@
 
 import re
 
+from app.data.text_values import unprintable
 from app.errors import InvalidInputError
 
 _EMAIL = re.compile(r"[^\s@<>,;:/\\\"]+@[^\s@<>,;:/\\\"]+")
@@ -26,8 +27,8 @@ def checked_text(field: str, value: str, max_length: int = LONGEST_LINE) -> str:
         raise FieldError(field, "must not be empty")
     if len(value) > max_length:
         raise FieldError(field, f"must be at most {max_length} characters long")
-    if not value.isprintable():
-        raise FieldError(field, "must not hold control characters")
+    if found := unprintable(value):
+        raise FieldError(field, f"must not hold control characters, and has {found}")
     return value
 
 

@@ -18,6 +18,8 @@ from app.stats.numerics.arrays import Flags, Floats, Integers
 _NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][+-]?\d\d?)?", re.ASCII)
 # Among numbers only: as a category, NA may be North America.
 _NO_NUMBER = {"", "na", "n/a", "nan", "null", "."}
+# Persian and the scripts of India are spelt with these, and so are some emoji.
+_SPELLING_JOINER = re.compile("(?<=[^\x00-\u058f])[\u200c\u200d](?![\x21-\u058f])")
 # Rows made into Python strings at once. A million would cost more in fresh memory than in work.
 _BLOCK = 4096
 
@@ -155,6 +157,12 @@ def texts_at(values: list[str], places: NDArray[Any]) -> Texts:
 def numbering() -> dict[str, int]:
     """Gives a value that it has not met the next number."""
     return defaultdict(count().__next__)
+
+
+def unprintable(text: str) -> str | None:
+    """The number of the first control or invisible character, apart from joiners that spell a word."""
+    found = next((each for each in _SPELLING_JOINER.sub("", text) if not each.isprintable()), None)
+    return found and f"U+{ord(found):04X}"
 
 
 def two_spellings(labels: Iterable[str]) -> tuple[str, str] | None:

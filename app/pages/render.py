@@ -15,6 +15,7 @@ from app.plurals import counted
 from app.reports.closed.proceedings import discarded_drafts
 from app.reports.closed.release import what_release_fixes
 from app.reports.model import numbers
+from app.reports.render.direction import isolated
 from app.reports.render.plotly_figure import to_plotly
 from app.trials.looks.attachments import LARGEST_MIB, MOST_ATTACHMENTS
 from app.web.cookies import csrf_token
@@ -82,6 +83,8 @@ _templates.filters.update(
     percent=numbers.percent,
     thousands="{:,}".format,
     plotly=to_plotly,
+    # Markup stays markup, and text is still escaped afterwards.
+    isolated=lambda text: type(text)(isolated(text)),
     fault_lines=fault_lines,
 )
 

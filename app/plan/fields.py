@@ -19,12 +19,13 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, ErrorDetails, PydanticCustomError
 
+from app.data.text_values import unprintable
 from app.errors import InvalidInputError
 
 
 def _printable(text: str) -> str:
-    if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
-        raise ValueError("must not hold control characters")
+    if found := unprintable(text.replace("\N{NO-BREAK SPACE}", " ")):
+        raise ValueError(f"must not hold control characters, and has {found}")
     return text
 
 

@@ -2,6 +2,7 @@
 #let report = json(bytes(sys.inputs.report))
 #let muted = rgb("#55626f")
 #let rule = 0.4pt + rgb("#d9dfe5")
+#let side-margin = 16mm
 #let mark = if report.closed { "CLOSED" } else { "OPEN" }
 
 // A very long word would run out of its cell.
@@ -15,7 +16,7 @@
 #set par(spacing: 0.8em)
 #set page(
   paper: "a4",
-  margin: (x: 16mm, top: 22mm, bottom: 22mm),
+  margin: (x: side-margin, top: 22mm, bottom: 22mm),
   foreground: if report.rehearsal {
     place(top + center, dy: 4mm, box(inset: 4pt, fill: rgb("#ffd54a"))[*REHEARSAL* #h(1em) Not a real trial])
   },
@@ -122,6 +123,18 @@
   ))
 }
 
+#let draw-chart(item) = {
+  let width = 210mm - 2 * side-margin
+  image(bytes(item.svg), format: "svg", width: 100%, alt: item.description)
+  // Labels in other scripts are set over the picture, each about a point on its baseline.
+  for each in item.labels {
+    let side = (start: left, middle: center, end: right).at(each.anchor)
+    let words = box(width: 2 * width, align(side, text(size: each.size * width, fill: rgb(each.colour), each.text)))
+    let point = box(width: 0pt, height: 0pt, place(bottom + side, words))
+    place(top + left, dx: each.x * width, dy: each.y * width, rotate(each.angle * 1deg, point))
+  }
+}
+
 #let draw-section(section) = {
   if section.title != "" {
     heading(level: section-level, section.title + if section.tag != "" and section.place != "exploratory" { " (" + lower(section.tag) + ")" } else { "" })
@@ -137,7 +150,7 @@
     else if item.kind == "table" { draw-table(item) }
     else if item.kind == "flow" { draw-flow(item) }
     else if item.kind == "facts" { draw-facts(item) }
-    else { block(sticky: has-note, image(bytes(item.svg), format: "svg", width: 100%, alt: item.description)) }
+    else { block(sticky: has-note, draw-chart(item)) }
   }
 }
 

@@ -1,10 +1,10 @@
 """A report as plain data, so that page, PDF, CSV and terminal hold the same. Text is never markup."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from app.reports.model.figure import Figure
 
@@ -242,6 +242,22 @@ def with_suffix(blocks: Sequence[Block], suffix: str, of: str) -> list[Block]:
         else block
         for block in blocks
     ]
+
+
+def reworded(part: Any, reword: Callable[[str], str]) -> Any:
+    """A copy of a report, or of any part of one, with each of its texts reworded."""
+    if type(part) is str:
+        return reword(part)
+    if type(part) in (list, tuple):
+        return type(part)(reworded(each, reword) for each in part)
+    if type(part) is dict:
+        return {reworded(key, reword): reworded(each, reword) for key, each in part.items()}
+    if is_dataclass(part) and not isinstance(part, type):
+        changes = {
+            each.name: reworded(getattr(part, each.name), reword) for each in fields(part) if each.init
+        }
+        return replace(part, **changes)
+    return part
 
 
 def _tables(blocks: Iterable[Block]) -> Iterator[Table]:

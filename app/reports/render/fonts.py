@@ -4,16 +4,15 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import matplotlib as mpl
 import typst
 from fontTools.ttLib import TTFont
 
-from app.reports.model.document import Document, Section, Text
+from app.reports.model.document import Document, Section, Text, reworded
 
 # matplotlib's DejaVu Sans is always there, and the system's fonts fill in other scripts.
 _BUNDLED = Path(mpl.get_data_path()) / "fonts" / "ttf"
@@ -32,8 +31,7 @@ _WARNING = (
 @contextmanager
 def fonts_for(text: str) -> Iterator[tuple[typst.Fonts, set[str]]]:
     """The fonts to typeset this text with, and those of its characters that they lack."""
-    drawn = {character for character in set(text) if not _UNDRAWN.match(character)}
-    unusual = drawn - _usual_characters()
+    unusual = unusual_characters(text)
     if not unusual:
         yield _usual_fonts(), set()
         return
@@ -49,27 +47,17 @@ def fonts_for(text: str) -> Iterator[tuple[typst.Fonts, set[str]]]:
         yield fonts, unusual
 
 
+def unusual_characters(text: str) -> set[str]:
+    """Those that need a font of the system's."""
+    return {character for character in set(text) - _usual_characters() if not _UNDRAWN.match(character)}
+
+
 def spelled_out(document: Document, footer: str, lacking: set[str]) -> tuple[Document, str]:
     """With numbers for the characters, so that two arms' names still differ, and a warning first."""
     numbers = {ord(character): f"[U+{ord(character):04X}]" for character in lacking}
-    spelled: Document = _translated(document, numbers)
+    spelled: Document = reworded(document, lambda text: text.translate(numbers))
     warning = Section("Missing font", [Text(_WARNING.format(example=numbers[min(numbers)]), "warning")])
     return replace(spelled, summary=[warning, *spelled.summary]), footer.translate(numbers)
-
-
-def _translated(part: Any, numbers: dict[int, str]) -> Any:
-    if type(part) is str:
-        return part.translate(numbers)
-    if type(part) in (list, tuple):
-        return type(part)(_translated(each, numbers) for each in part)
-    if type(part) is dict:
-        return {_translated(key, numbers): _translated(each, numbers) for key, each in part.items()}
-    if is_dataclass(part) and not isinstance(part, type):
-        changes = {
-            each.name: _translated(getattr(part, each.name), numbers) for each in fields(part) if each.init
-        }
-        return replace(part, **changes)
-    return part
 
 
 @cache

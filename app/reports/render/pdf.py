@@ -6,8 +6,20 @@ from dataclasses import asdict
 from importlib.resources import files
 
 from app.plurals import counted
-from app.reports.model.document import Block, Chart, Document, Facts, Flow, More, Section, Table, Text
+from app.reports.model.document import (
+    Block,
+    Chart,
+    Document,
+    Facts,
+    Flow,
+    More,
+    Section,
+    Table,
+    Text,
+    reworded,
+)
 from app.reports.model.figure import arm_colour
+from app.reports.render.direction import isolated
 from app.reports.render.paper_table import in_parts, typeset
 
 Printed = Text | Chart | Table | Facts | Flow
@@ -59,7 +71,7 @@ def _content(document: Document, footer: str) -> dict[str, object]:
 def _sections(sections: Sequence[Section], appendix: list[Section]) -> list[dict[str, object]]:
     return [
         {
-            "title": each.title,
+            "title": isolated(each.title),
             "tag": each.tag,
             "place": each.place,
             "blocks": list(map(_drawn, _in_place(each.blocks, appendix))),
@@ -101,12 +113,16 @@ def _in_place(blocks: Sequence[Block], appendix: list[Section]) -> Iterator[Prin
 
 
 def _drawn(block: Printed) -> dict[str, object]:
+    # A person's own paragraphs may be wholly in a right-to-left script.
+    if not (isinstance(block, Chart) or (isinstance(block, Text) and block.style == "written")):
+        block = reworded(block, isolated)
     match block:
         case Chart():
+            from app.reports.render.chart_labels import with_labels_lifted
             from app.reports.render.paper_figure import to_svg
 
             svg = to_svg(block.figure, _WIDTH, _HEIGHTS[block.size])
-            return {"kind": "chart", "svg": svg, "description": block.figure.description}
+            return {"kind": "chart", **with_labels_lifted(svg), "description": block.figure.description}
         case Table():
             return typeset(block)
         case Flow():

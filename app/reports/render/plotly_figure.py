@@ -20,6 +20,7 @@ from app.reports.model.figure import (
     X,
     shortened,
 )
+from app.reports.render.direction import isolated
 
 Json = dict[str, Any]
 
@@ -103,7 +104,7 @@ def _with_columns(figure: Figure, layout: Json) -> Json:
 
 def _plain(text: str) -> str:
     """Plotly reads a few HTML tags in any text, and %{...} in some."""
-    return escape(text, quote=False).replace("%{", "%&#123;").replace("\n", "<br>")
+    return escape(isolated(text), quote=False).replace("%{", "%&#123;").replace("\n", "<br>")
 
 
 def _values(values: Sequence[X]) -> list[str | float]:
