@@ -92,9 +92,9 @@ class TextValues:
 
     def at(self, rows: Flags | Integers) -> "TextValues":
         """Far quicker than `select`. The texts that are left keep their order."""
+        if len(self.distinct) == 1 and (kept := rows.sum() if rows.dtype == np.bool_ else len(rows)):
+            return TextValues(self.distinct, np.zeros(kept, np.int32))
         codes = self.codes[rows]
-        if len(self.distinct) == 1 and len(codes):
-            return TextValues(self.distinct, codes)
         is_left = np.bincount(codes, minlength=len(self.distinct)) > 0
         places = np.cumsum(is_left, dtype=np.int32) - 1
         return TextValues(list(compress(self.distinct, is_left.tolist())), places[codes])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from app.analysis.safety.terms import Tally
 from app.stats.proportions import risk_difference
@@ -19,7 +20,7 @@ class Difference:
     low: float
     high: float
 
-    @property
+    @cached_property
     def clearance(self) -> float:
         """How far the interval is from 0, in its own widths. Below 0 where it holds 0."""
         return max(self.low, -self.high) / (self.high - self.low)
@@ -54,9 +55,13 @@ def against_control(arm: int, patients: Sequence[int], sizes: Sequence[int]) -> 
     """None if either arm has no treated patient."""
     if not sizes[arm] or not sizes[CONTROL_ARM]:
         return None
-    return Difference(
-        arm, *risk_difference(patients[arm], sizes[arm], patients[CONTROL_ARM], sizes[CONTROL_ARM])
-    )
+    return _difference(arm, patients[arm], sizes[arm], patients[CONTROL_ARM], sizes[CONTROL_ARM])
+
+
+# Among thousands of terms, most are rare and share their counts.
+@lru_cache(4096)
+def _difference(arm: int, *counts: int) -> Difference:
+    return Difference(arm, *risk_difference(*counts))
 
 
 def differs(patients: Sequence[int], sizes: Sequence[int]) -> bool:

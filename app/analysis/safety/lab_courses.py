@@ -94,8 +94,9 @@ def course_of(test: LabTest, population: Population) -> Course | None:
     rows = np.concatenate([first, later])
     windows = np.concatenate([np.zeros(len(first)), np.maximum((test.day[later] + width // 2) // width, 1)])
     count = int(windows.max()) + 1
-    pairs, pair_of_row = np.unique(test.patient[rows] * count + windows.astype(np.int64), return_inverse=True)
-    means = np.bincount(pair_of_row, test.value[rows]) / np.bincount(pair_of_row)
+    pair_of_row = test.patient[rows] * count + windows.astype(np.int64)
+    pairs = np.flatnonzero(values_of_pair := np.bincount(pair_of_row))
+    means = np.bincount(pair_of_row, test.value[rows])[pairs] / values_of_pair[pairs]
     cell = population.patients.column[pairs // count] * count + pairs % count
     cells = len(population.arms) * count
     quartiles, sizes = np.full((3, cells), np.nan), np.bincount(cell, minlength=cells)

@@ -11,6 +11,7 @@ import numpy as np
 
 from app.data.labs import Labs
 from app.data.population import Population
+from app.data.records import rows_in, texts
 from app.data.text_values import TextValues, two_spellings
 from app.plurals import counted
 from app.stats.numerics.arrays import Flags, Floats, Integers
@@ -147,22 +148,19 @@ class LabResults:
 def lab_results(population: Population, labs: Labs) -> LabResults:
     """Where no dates of dose were sent, the day of entry stands in for that of the first dose."""
     patients = population.patients
-    patient = labs.subject.rows_in(patients.subject)
+    patient = rows_in(texts(labs.subject.distinct), patients.subject)
     # A subject who is not among the patients has the row -1.
-    is_treated = np.append(population.treated, False)[patient]
+    is_treated = np.append(population.treated, False)[patient][labs.subject.codes]
     is_number, by_cutoff = ~np.isnan(labs.value), labs.date <= np.datetime64(population.cutoff)
     first_day = patients.first_dose if population.has_doses else patients.entry
     # In days since 1970. Arithmetic on dates themselves is several times slower.
     start = (first_day - np.datetime64(0, "D")) / np.timedelta64(1, "D")
 
     codes = _in_commonest_spelling(labs.test, by_cutoff)
-    rows = np.flatnonzero(is_treated & is_number & by_cutoff)
-    # NumPy sorts small integers by counting.
-    rows = rows[np.argsort(codes.codes[rows].astype(np.min_scalar_type(len(codes.distinct))), kind="stable")]
     tests = []
-    for its in np.split(rows, np.flatnonzero(np.diff(codes.codes[rows])) + 1) if len(rows) else ():
+    for its in _rows_of_each(codes, is_treated & is_number & by_cutoff):
         names = Counter(labs.test_name.at(its).counts).most_common()
-        who = patient[its]
+        who = patient[labs.subject.codes[its]]
         tests.append(
             LabTest(
                 codes[its[0]],
@@ -214,6 +212,17 @@ def _assumptions(population: Population, tests: list[LabTest]) -> Iterator[str]:
         if total := int(sum(lacking.values())):
             which = _some([code for code, count in lacking.items() if count])
             yield f"{counted(total, 'value')} with no {side} limit cannot count as {word} ({which})."
+
+
+def _rows_of_each(column: TextValues, among: Flags) -> list[Integers]:
+    """For each text that any of these rows has."""
+    # The other rows come last. NumPy sorts small integers by counting.
+    count = len(column.distinct)
+    key = column.codes.astype(np.min_scalar_type(count))
+    key[~among] = count
+    order = np.argsort(key, kind="stable")
+    ends = np.searchsorted(key, np.arange(count, dtype=key.dtype), side="right", sorter=order)
+    return [rows for rows in np.split(order, ends)[:-1] if len(rows)]
 
 
 def _in_commonest_spelling(column: TextValues, rows: Flags) -> TextValues:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import Enum, auto
+from functools import cached_property
 from operator import attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
@@ -26,7 +27,7 @@ class Change(Enum):
     NOW_FATAL = auto()
     NONE = auto()
 
-    @property
+    @cached_property
     def is_new(self) -> bool:
         return self not in (Change.NOW_FATAL, Change.NONE)
 
@@ -248,9 +249,11 @@ def _paired(events: Sequence[Event], earlier: Sequence[Event]) -> Iterator[tuple
 
 
 def _in_order(rows: list[tuple[Row, Change]]) -> list[tuple[Row, Change]]:
+    unchanged = Change.NONE
+
     def place(row: tuple[Row, Change]) -> tuple[bool, bool, int, str]:
         listed, change = row
         day = listed.onset if isinstance(listed, Event) else listed.day
-        return not change.is_new, change is Change.NONE, -(day or date.max).toordinal(), listed.subject
+        return not change.is_new, change is unchanged, -(day or date.max).toordinal(), listed.subject
 
     return sorted(rows, key=place)

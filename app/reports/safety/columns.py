@@ -1,6 +1,7 @@
 """The columns of a safety table: each arm's patients, and its risk difference against the control."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from app.analysis.safety.differences import CONTROL_ARM, Difference, against_control, compared_arms
 from app.data.population import Population
@@ -46,6 +47,7 @@ def compared_columns(population: Population, rows: Rows) -> list[Column]:
     return [*risk_columns(population, rows), *difference_columns(population, rows)]
 
 
+@lru_cache(4096)
 def in_points(difference: Difference | None) -> str:
     if difference is None:
         return numbers.MISSING

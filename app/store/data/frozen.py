@@ -5,6 +5,7 @@ import hashlib
 import io
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
 from app.data.codebook import Codebook, Label
-from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R
+from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R, Rows
 from app.data.kinds import KINDS
 from app.data.labs import LABS, Labs
 from app.data.patients import ADVERSE_EVENTS, ALLOCATIONS, SUBJECTS, OpenData, Patients
@@ -99,17 +100,24 @@ def freeze_patients(patients: Patients) -> tuple[bytes, str]:
 
 def thaw_patients(frozen: bytes, digest: str) -> Patients:
     parts = _unpack(frozen, digest)
-    return Patients(
-        _rows(parts["subjects"], SUBJECTS, covariates=_covariates(parts)),
-        _rows(parts["adverse_events"], ADVERSE_EVENTS),
-        parts["open_covariates"],
-        {
-            kind.name: unpack_labs(parts[kind.name]) if kind is LABS else _rows(parts[kind.name], kind)
+    # Unpacking labs leaves the interpreter free, so it can use a second core.
+    with ThreadPoolExecutor(1) as beside:
+        further = {
+            kind.name: beside.submit(_further_rows, parts[kind.name], kind)
             for kind in FURTHER_KINDS
             if kind.name in parts
-        },
-        _codebook(parts),
-    )
+        }
+        return Patients(
+            _rows(parts["subjects"], SUBJECTS, covariates=_covariates(parts)),
+            _rows(parts["adverse_events"], ADVERSE_EVENTS),
+            parts["open_covariates"],
+            {name: rows.result() for name, rows in further.items()},
+            _codebook(parts),
+        )
+
+
+def _further_rows(lists: dict[str, Any], kind: DataKind[Any]) -> Rows:
+    return unpack_labs(lists) if kind is LABS else _rows(lists, kind)
 
 
 def _codebook_part(codebook: Codebook) -> dict[str, Any]:
