@@ -101,6 +101,12 @@ def page(request: Request, template: str, problem: Problem | None = None, **cont
     return HTMLResponse(html, problem.status if problem else 200)
 
 
+def fragment(template: str, macro: str, *arguments: object) -> str:
+    """What a macro writes, as markup."""
+    html: str = getattr(_templates.get_template(template).module, macro)(*arguments)
+    return html
+
+
 def redirect(path: str) -> Response:
     return RedirectResponse(path, 303)
 

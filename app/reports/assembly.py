@@ -57,6 +57,7 @@ from app.reports.open.context import OpenContext, OpenSource, OutcomeContext
 from app.reports.render.apart import typeset_within_bounds
 from app.reports.safety import labs, listings, liver, overview, terms
 from app.reports.safety import summary as safety_summary
+from app.reports.shared.meeting import Meeting
 
 
 def _in(place: Place, *entries: ReportSection[Any]) -> list[ReportSection[Any]]:
@@ -152,15 +153,28 @@ SECTIONS: list[ReportSection[Any]] = [
 ]
 
 
-def closed_document(title: str, meeting: MeetingContext, *frozen: TrialContext | LooksContext) -> Document:
+# What a closed report's page opens with, and the parts that follow. Each is built and kept by itself.
+_FRONT: tuple[Place, ...] = ("summary", "body")
+_PARTS = tuple(place for place in get_args(Place) if place not in _FRONT)
+
+
+def closed_document(
+    title: str, meeting: MeetingContext, *frozen: TrialContext | LooksContext, with_parts: bool = True
+) -> Document:
     name = meeting.meeting.name if meeting.released_at else f"DRAFT of {meeting.meeting}"
-    document = _assemble(title, f"{name}, cut-off {day(meeting.cut.cutoff)}", [meeting, *frozen])
-    return replace(document, rehearsal=meeting.rehearsal)
+    occasion = f"{name}, cut-off {day(meeting.cut.cutoff)}"
+    return replace(_assemble(title, occasion, [meeting, *frozen], with_parts), rehearsal=meeting.rehearsal)
+
+
+def parts_of(meeting: Meeting) -> list[Place]:
+    """Known without building them. A safety review has only the parts that are about the patients."""
+    of_patients = {entry.place for entry in SECTIONS if entry.context is TrialContext}
+    return [place for place in _PARTS if meeting.is_look or place in of_patients]
 
 
 def review_of_files(cut: DataCut) -> Document:
     """Files have no digest to keep their sections by."""
-    built = _built(TrialContext(cut, is_review=True))
+    built = _built(TrialContext(cut, is_review=True), get_args(Place))
     return _ordered("", True, f"Safety review, cut-off {day(cut.cutoff)}", [built])
 
 
@@ -190,8 +204,11 @@ def open_pdf(source: OpenSource) -> bytes:
     )
 
 
-def _assemble(title: str, occasion: str, contexts: Sequence[SectionContext]) -> Document:
-    built = [_built(each) if each.content is None else _built_once(each) for each in contexts]
+def _assemble(
+    title: str, occasion: str, contexts: Sequence[SectionContext], with_parts: bool = True
+) -> Document:
+    groups = (_FRONT, _PARTS) if with_parts else (_FRONT,)
+    built = [_built_once(context, places) for places in groups for context in contexts]
     return _ordered(title, any(context.closed for context in contexts), occasion, built)
 
 
@@ -205,25 +222,27 @@ def _ordered(
     return Document(title, closed, occasion, summary, [section for part in parts for section in part])
 
 
-def _built(context: SectionContext) -> dict[ReportSection[Any], Section]:
+def _built(context: SectionContext, places: tuple[Place, ...]) -> dict[ReportSection[Any], Section]:
     return {
         entry: context.marked(replace(section, key=entry.key, place=entry.place))
         for entry in SECTIONS
-        if entry.context is type(context) and (section := entry.build(context))
+        if entry.context is type(context) and entry.place in places and (section := entry.build(context))
     }
 
 
-def _built_once(context: SectionContext) -> dict[ReportSection[Any], Section]:
+def _built_once(context: SectionContext, places: tuple[Place, ...]) -> dict[ReportSection[Any], Section]:
     """When readers come together, one builds the sections. The others find them when their turn comes."""
-    if _key(context) not in _KEPT:
+    if context.content is None:
+        return _built(context, places)
+    if _key(context, places) not in _KEPT:
         context.take_turn()
-    return _kept(context)
+    return _kept(context, places)
 
 
-def _key(context: SectionContext) -> tuple[object, ...]:
-    return type(context), context.content
+def _key(context: SectionContext, places: tuple[Place, ...]) -> tuple[object, ...]:
+    return type(context), context.content, places
 
 
 # Frozen data never change, so what is drawn from them is kept by their content.
-_KEPT = LRUCache[Hashable, dict[ReportSection[Any], Section]](256)
+_KEPT = LRUCache[Hashable, dict[ReportSection[Any], Section]](512)
 _kept = cached(_KEPT, key=_key, lock=Lock())(_built)

@@ -14,6 +14,7 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 from app.jobs.tasks import Context
 from app.store.database import POOL_SIZE
 from app.store.turns import wait_only_if_first
+from app.web.admission import Admission
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Site:
     context: Context
     # Only `lookout demo` sets this. It waives the second factor.
     is_demo: bool = False
+    admission: Admission = field(default_factory=Admission)
     # Requests queue here. Waiting for a connection in a thread would starve those that have one.
     connections: anyio.Semaphore = field(default_factory=lambda: anyio.Semaphore(POOL_SIZE))
     # And here for the turn, or for a trial's lock, in the order of their coming.
@@ -63,7 +65,8 @@ def client_address(request: Request) -> str:
 
 async def _transaction(request: Request) -> AsyncIterator[Session]:
     site = site_of(request)
-    async with site.connections, contextmanager_in_threadpool(site.context.database.transaction()) as session:
+    transaction = contextmanager_in_threadpool(site.context.database.transaction())
+    async with site.admission.admitted(), site.connections, transaction as session:
         request.state.in_transaction = True
         wait_only_if_first(session, request.state.first_in_line)
         yield session

@@ -13,6 +13,7 @@ from sqlalchemy import select
 
 from app.access.tokens import create_api_token_as_operator
 from app.analysis.result import RESULT_VERSION
+from app.pages.trial import report_html
 from app.plan.plan import parse_plan
 from app.store.backup import open_backup, restore
 from app.store.data.frozen import freeze, freeze_patients
@@ -23,7 +24,7 @@ from app.store.embedded.launch import program_path
 from app.store.embedded.server import embedded_postgres
 from app.store.schema.open import Account
 from app.trials.audit.verify import verify
-from app.trials.closed.view import closed_history
+from app.trials.closed.view import _history_after
 from tests.support.calls import CALLS, make_call
 from tests.support.cast import Cast, lasting_session
 from tests.support.postgres import scratch_database
@@ -87,7 +88,8 @@ def from_backup(release, server_url):
 @pytest.fixture(params=["from_folder", "from_backup"])
 def old(request, release):
     # The two have the same audit entries, so one would be answered with what was read from the other.
-    closed_history.cache_clear()
+    _history_after.cache_clear()
+    report_html._KEPT.clear()
     return request.getfixturevalue(request.param)
 
 

@@ -1,5 +1,6 @@
 """A long report: its summary comes alone, it is built once, and its data do not stay in memory."""
 
+import re
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ import pytest
 from app.data.records import RECORDS
 from app.plan.plan import parse_plan
 from app.reports import assembly
+from app.store.chain import head_of
 from app.store.turns import take_turn
 from app.trials.looks import history
 from app.trials.printing import closed_reports
@@ -41,17 +43,26 @@ def thawed(world, monkeypatch):
     return loads
 
 
-def test_a_long_reports_summary_comes_alone_and_leads_to_the_whole(world, thawed, monkeypatch):
-    short = world.page("member", "GET", PAGE).text
-    monkeypatch.setattr("app.reports.model.document.LONG_REPORT_CELLS", 10)
+@pytest.mark.parametrize(
+    "limit", ["app.reports.model.document.LONG_REPORT_CELLS", "app.pages.trial.report_html.LARGE_BYTES"]
+)
+def test_a_long_reports_summary_comes_alone_and_leads_to_the_whole(world, thawed, monkeypatch, limit):
+    monkeypatch.setattr(limit, 10)
     summary, whole = (world.page("member", "GET", PAGE + query).text for query in ("", "?whole"))
-    for page in (short, whole):
-        assert 'id="signals"' in page and 'id="curves"' in page and "?whole" not in page
-    assert 'id="signals"' in summary and 'id="curves"' not in summary
-    assert f'href="{PAGE}?whole#curves"' in summary and "holds only its summary" in summary
-    assert 'id="recommendation"' in summary and 'href="#recommendation"' in summary
+    assert 'id="signals"' in whole and 'id="curves"' in whole and "?whole" not in whole
+    assert 'id="signals"' in summary and 'id="recommendation"' in summary and 'id="curves"' not in summary
+    assert re.findall(rf'"{PAGE}\?whole#(.+?)"', summary) == re.findall(r'id="(part-.+?)"', whole)[1:]
+    # The parts of a large trial's report are not built until they are asked for.
+    assert len(thawed) == 1 + limit.endswith("BYTES")
     refused = [world.page(who, "GET", f"{PAGE}?whole").status_code for who in ("blinded", "data_manager")]
     assert refused == [403, 403]
+
+
+def test_a_page_that_is_kept_has_the_head_of_its_own_reading(world, thawed):
+    for _ in range(3):
+        with world.acting("member") as (session, _, trial):
+            head = head_of(session, trial.id, trial.slug)
+        assert f"Head of the audit trail: {head}." in world.page("member", "GET", PAGE).text
 
 
 def test_readers_who_come_together_share_one_building_of_the_report(world, thawed):

@@ -10,8 +10,9 @@ from app.access.trial import Trial
 from app.pages.forms import Attempt, Text
 from app.pages.render import page, redirect
 from app.pages.trial.meetings import AddressedMeeting, for_each_kind
+from app.pages.trial.report_html import report_html
 from app.reports.shared.meeting import Meeting
-from app.trials.closed.documents import download_document, look_document, patients_with_term
+from app.trials.closed.documents import download_document, patients_with_term
 from app.trials.closed.view import closed_view, tracking_warnings
 from app.trials.looks.looks import discard_draft, release_draft
 from app.trials.printing.closed_reports import closed_pdf
@@ -116,7 +117,6 @@ def _closed_page(
             request, "trial/no_look.html", problem, trial=trial, view=view, schedule_failures=failures
         )
     look = view.find(meeting) if meeting else view.meetings[-1]
-    document = look_document(trial, view, look)
     return page(
         request,
         "trial/closed.html",
@@ -124,8 +124,7 @@ def _closed_page(
         trial=trial,
         view=view,
         look=look,
-        document=document,
-        is_whole="whole" in request.query_params or not document.is_long,
+        report=report_html(trial, view, look, whole="whole" in request.query_params),
         progress=None if look.pdf_is_kept else step_of(session, trial, look),
         tracking_warnings=tracking_warnings(session, visitor, trial, look),
         schedule_failures=failures,

@@ -5,7 +5,6 @@ import hashlib
 import io
 import zlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
@@ -14,12 +13,14 @@ from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
 from app.data.codebook import Codebook, Label
-from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R, Rows
+from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R
 from app.data.kinds import KINDS
 from app.data.labs import LABS, Labs
 from app.data.patients import ADVERSE_EVENTS, ALLOCATIONS, SUBJECTS, OpenData, Patients
 from app.data.records import RECORDS, Records, listed
 from app.store.data.packed_labs import pack_labs, unpack_labs
+
+_GZIP_WINDOW, _BEST_COMPRESSION = 16 + zlib.MAX_WBITS, 1032
 
 FORMAT = 2
 # Frozen data are never rewritten. Each format keeps a reader, which turns its parts into today's.
@@ -100,24 +101,17 @@ def freeze_patients(patients: Patients) -> tuple[bytes, str]:
 
 def thaw_patients(frozen: bytes, digest: str) -> Patients:
     parts = _unpack(frozen, digest)
-    # Unpacking labs leaves the interpreter free, so it can use a second core.
-    with ThreadPoolExecutor(1) as beside:
-        further = {
-            kind.name: beside.submit(_further_rows, parts[kind.name], kind)
+    return Patients(
+        _rows(parts["subjects"], SUBJECTS, covariates=_covariates(parts)),
+        _rows(parts["adverse_events"], ADVERSE_EVENTS),
+        parts["open_covariates"],
+        {
+            kind.name: unpack_labs(parts[kind.name]) if kind is LABS else _rows(parts[kind.name], kind)
             for kind in FURTHER_KINDS
             if kind.name in parts
-        }
-        return Patients(
-            _rows(parts["subjects"], SUBJECTS, covariates=_covariates(parts)),
-            _rows(parts["adverse_events"], ADVERSE_EVENTS),
-            parts["open_covariates"],
-            {name: rows.result() for name, rows in further.items()},
-            _codebook(parts),
-        )
-
-
-def _further_rows(lists: dict[str, Any], kind: DataKind[Any]) -> Rows:
-    return unpack_labs(lists) if kind is LABS else _rows(lists, kind)
+        },
+        _codebook(parts),
+    )
 
 
 def _codebook_part(codebook: Codebook) -> dict[str, Any]:
@@ -208,8 +202,10 @@ def _as_json(value: object) -> Iterator[bytes]:
 
 def _unpack(frozen: bytes, digest: str) -> dict[str, Any]:
     try:
-        document = gzip.decompress(frozen)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
+        # A gzip file ends with its content's size. Room for that at once saves a copy.
+        size = min(int.from_bytes(frozen[-4:], "little"), _BEST_COMPRESSION * len(frozen))
+        document = zlib.decompress(frozen, _GZIP_WINDOW, size)
+    except zlib.error:
         document = None
     if document is None or hashlib.sha256(document).hexdigest() != digest:
         raise FrozenDataError("A look's frozen data do not match their digest.")

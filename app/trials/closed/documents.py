@@ -45,15 +45,19 @@ def meeting_context(trial: Trial, view: ClosedView, look: ClosedMeeting) -> Meet
 
 
 def look_document(
-    trial: Trial, view: ClosedView, look: ClosedMeeting, meeting: MeetingContext | None = None
+    trial: Trial,
+    view: ClosedView,
+    look: ClosedMeeting,
+    meeting: MeetingContext | None = None,
+    *,
+    with_parts: bool = True,
 ) -> Document:
     earlier, meeting = view.before(look.meeting), meeting or meeting_context(trial, view, look)
     patients = TrialContext(look.cut, earlier[-1].cut if earlier else None, not look.meeting.is_look)
-    if not look.meeting.is_look:
-        return closed_document(trial.title, meeting, patients)
     looks = view.looks[: look.meeting.number]
     results, cuts = [each.result for each in looks], [each.cut for each in looks]
-    return closed_document(trial.title, meeting, patients, *contexts_of_looks(results, cuts))
+    tests = contexts_of_looks(results, cuts) if look.meeting.is_look else []
+    return closed_document(trial.title, meeting, patients, *tests, with_parts=with_parts)
 
 
 def download_document(session: Session, actor: Actor, trial: Trial, meeting: Meeting, what: str) -> Document:

@@ -101,6 +101,8 @@ class MeetingSummary:
     created_at: datetime
     released_at: datetime | None
     pdf_is_kept: bool
+    # The size of its frozen subjects, adverse events and labs.
+    patients_bytes: int
 
 
 @dataclass(frozen=True)
@@ -122,12 +124,18 @@ def _changes_so_far(session: Session, trial_id: int) -> Hashable:
     return trial_id, earlier, *map(tuple, entries)
 
 
-@cached(LRUCache(256), key=_changes_so_far, lock=Lock())
 def closed_history(session: Session, trial_id: int) -> ClosedHistory:
     """The caller checks the right, and audits."""
+    return _history_after(_changes_so_far(session, trial_id), session, trial_id)
+
+
+@cached(LRUCache(256), key=lambda changes, *_: changes, lock=Lock())
+def _history_after(_changes: Hashable, session: Session, trial_id: int) -> ClosedHistory:
     history = look_history(session, trial_id)
     plans, comments = plan_history(session, trial_id), commentaries(session, trial_id)
     files, corrections = attachments(session, trial_id), errata(session, trial_id)
+    measured = select(Look.id, func.octet_length(Look.frozen_patients)).where(Look.trial_id == trial_id)
+    sizes = dict(session.execute(measured).all())
     kept = set(session.scalars(select(KeptReport.look_id).filter_by(trial_id=trial_id)))
 
     def stored(look: Look, released_at: datetime | None) -> MeetingSummary:
@@ -150,6 +158,7 @@ def closed_history(session: Session, trial_id: int) -> ClosedHistory:
             created_at=look.created_at,
             released_at=released_at,
             pdf_is_kept=look.id in kept,
+            patients_bytes=sizes[look.id],
         )
 
     return ClosedHistory(
@@ -203,6 +212,8 @@ class ClosedView:
     minutes: list[Minutes]
     plans: list[PlanRevision]
     audit_head: Head
+    # Stands for all but the head, the minutes and what the meetings can load.
+    changes: Hashable
 
     @property
     def draft(self) -> ClosedMeeting | None:
@@ -280,7 +291,8 @@ def released_view(session: Session, trial: Trial) -> ClosedView:
 
 
 def _view(session: Session, trial: Trial, *, with_draft: bool) -> ClosedView:
-    history = closed_history(session, trial.id)
+    changes = _changes_so_far(session, trial.id)
+    history = _history_after(changes, session, trial.id)
     drafts = [history.draft] if history.draft and with_draft else []
     return ClosedView(
         meetings=[_with_loaders(session, trial.id, each) for each in (*history.released, *drafts)],
@@ -290,6 +302,7 @@ def _view(session: Session, trial: Trial, *, with_draft: bool) -> ClosedView:
         minutes=signed_minutes(session, trial),
         plans=history.plans,
         audit_head=head_of(session, trial.id, trial.slug),
+        changes=changes,
     )
 
 

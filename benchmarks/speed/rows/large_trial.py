@@ -60,13 +60,17 @@ def _run(size: int, readers: int) -> tuple[list[Step], list[tuple[float, bool]]]
 
         draft, usage = used(running, partial(trial.draft, CUTOFF))
         steps.append(Step("a draft look", usage, _each_z(data, draft), 10))
+        events = f"{data.event[data.treated, 0].sum():,} / {data.treated.sum():,}"
+        page, usage = used(running, partial(get, "/looks/1/closed"))
+        check = Check(events.encode() in page, f"events on the drug: {events} by NumPy, sought on the page")
+        steps.append(Step("its page, which is the summary", usage, check, 3))
         page, usage = used(running, partial(get, "/looks/1/closed?whole"))
         high = (data.labs[data.treated, 1:, 0] > UPPER_LIMIT).any(axis=1)
         shown = f"{high.sum():,} of {len(high):,}"
         check = Check(
             shown.encode() in page, f"patients with a high ALT: {shown} by NumPy, sought on the page"
         )
-        steps.append(Step("its page, with every part", usage, check, 3))
+        steps.append(Step("then its other parts", usage, check))
         download = partial(get, "/looks/1/closed.pdf")
         pdf, usage = used(running, download)
         steps.append(Step("its PDF", usage, _has_events(pdf, data), 20))
@@ -88,8 +92,9 @@ def _run(size: int, readers: int) -> tuple[list[Step], list[tuple[float, bool]]]
 
         members = [trial.member(f"member-{number}@example.org") for number in range(readers)]
         get("/closed")
-        events = f"{data.event[data.treated, 0].sum():,} / {data.treated.sum():,}".encode()
-        read = partial(read_until, trial.page("/closed"), shown=events, until=time.monotonic() + SECONDS)
+        read = partial(
+            read_until, trial.page("/closed"), shown=events.encode(), until=time.monotonic() + SECONDS
+        )
         with ThreadPoolExecutor(READERS) as pool:
             return steps, [reading for readings in pool.map(read, members) for reading in readings]
 
