@@ -61,7 +61,10 @@ class Trial:
 def find_trial(session: Session, actor: Actor, slug: str) -> Trial:
     """The only place where a request becomes unblinded. To an outsider, no trial exists."""
     query = _of_feed() if isinstance(actor, Feed) else _of_member(actor.vouched_for)
-    row = session.execute(query, {"slug": slug, "actor": actor.id}).first() if SLUG.fullmatch(slug) else None
+    # Every request asks this, so it goes around the ORM.
+    session.flush()
+    asked = {"slug": slug, "actor": actor.id}
+    row = session.connection().execute(query, asked).first() if SLUG.fullmatch(slug) else None
     if row is None:
         raise NotFoundError("There is no such trial, or you are not part of it.")
     role = Role.FEED if isinstance(actor, Feed) else Role(row.role)

@@ -1,6 +1,6 @@
 """All the pages. Every form is checked for CSRF."""
 
-from fastapi import APIRouter, Depends
+from fastapi import Depends, FastAPI
 
 from app.pages import assets, my_trials
 from app.pages.accounts import account, administration, sign_in
@@ -22,10 +22,8 @@ from app.pages.trial import (
 from app.web.body import allow_file_forms
 from app.web.cookies import check_csrf
 
-router = APIRouter(include_in_schema=False)
-router.include_router(assets.router)
 # Routes are tried in order: the busiest first, and /trials/new before it can be taken for a trial.
-for module in (
+_MODULES = (
     closed,
     my_trials,
     sign_in,
@@ -49,5 +47,12 @@ for module in (
     redcap,
     audit,
     settings,
-):
-    router.include_router(module.router, dependencies=[Depends(allow_file_forms), Depends(check_csrf)])
+)
+
+
+def add_pages(app: FastAPI) -> None:
+    """Each module by itself, since for every request FastAPI goes through all the routes of a router."""
+    app.include_router(assets.router, include_in_schema=False)
+    guards = [Depends(allow_file_forms), Depends(check_csrf)]
+    for module in _MODULES:
+        app.include_router(module.router, include_in_schema=False, dependencies=guards)

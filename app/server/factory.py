@@ -6,8 +6,8 @@ from app import __version__
 from app.api import redcap_trigger
 from app.api import routes as api
 from app.jobs.tasks import Context
-from app.pages import routes as pages
 from app.pages.render import error_page
+from app.pages.routes import add_pages
 from app.web.middleware import SecurityHeaders
 from app.web.problems import handle_errors
 from app.web.request import Site, trust_proxies
@@ -26,7 +26,7 @@ def create_app(context: Context, *, is_demo: bool = False) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.site = Site(context, is_demo)
-    app.include_router(pages.router)
+    add_pages(app)
     app.include_router(api.router)
     app.include_router(redcap_trigger.router)
     app.add_middleware(WaitingRoom)

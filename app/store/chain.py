@@ -15,7 +15,7 @@ from app.store.schema.closed import AuditLink
 ACCOUNTS = 0
 _PRINTED_DIGITS = 32
 _PRINTED = re.compile(rf"([a-z0-9_-]+):([0-9]{{1,18}}):([0-9a-f]{{{_PRINTED_DIGITS},64}})")
-_HEAD = (
+HEAD = (
     select(AuditLink.position, AuditLink.hash)
     .filter_by(chain=bindparam("trial"))
     .order_by(AuditLink.position.desc())
@@ -46,7 +46,7 @@ def parse_head(printed: str) -> Head:
 
 def head_of(session: Session, trial_id: int, slug: str) -> Head:
     """This transaction's own entries are linked only when it commits."""
-    position, digest = session.connection().execute(_HEAD, {"trial": trial_id}).first() or (0, "")
+    position, digest = session.connection().execute(HEAD, {"trial": trial_id}).first() or (0, "")
     return Head(slug, position, digest)
 
 

@@ -12,7 +12,7 @@ import anyio
 
 _AT_ONCE = 2
 # A request that takes longer gives up its place and goes on, so slow ones hold nobody up.
-_LONGEST_SECONDS = 0.02
+_LONGEST_SECONDS = 0.03
 
 
 class Admission:

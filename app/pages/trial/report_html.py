@@ -31,13 +31,13 @@ _LOCK = Lock()
 
 def report_html(trial: Trial, view: ClosedView, look: ClosedMeeting, *, whole: bool) -> ReportHtml:
     """Unless `whole` is asked for, a long report has only its summary."""
-    context = meeting_context(trial, view, look)
-    key = view.changes, look.id, trial.slug, whole, repr(context.minutes), tuple(context.changed_arms)
+    key = view.changes, look.id, trial.slug, whole, repr(view.minutes), *look.load_changed_arms()
     with _LOCK:
         if report := _KEPT.get(key):
             return report
     with_parts = whole or look.patients_bytes <= LARGE_BYTES
-    document = look_document(trial, view, look, replace(context, audit_head=_HEAD), with_parts=with_parts)
+    context = replace(meeting_context(trial, view, look), audit_head=_HEAD)
+    document = look_document(trial, view, look, context, with_parts=with_parts)
     base = f"/trials/{trial.slug}/{look.meeting.path}/closed"
     if whole or (with_parts and not document.is_long):
         html = fragment("parts/document.html", "in_parts", document, base)

@@ -9,7 +9,7 @@ from threading import Lock
 from typing import TypeVar
 
 from cachetools import LRUCache, cached
-from sqlalchemy import ARRAY, Text, any_, bindparam, func, literal, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.access.actors import Actor, NotFoundError
@@ -22,7 +22,7 @@ from app.data.records import Records
 from app.plan.plan import Plan
 from app.reports.closed.context import ClosedOverrun, DataCut, DiscardedDraft, PlanRevision
 from app.reports.shared.meeting import Attachment, Commentary, Erratum, Meeting, Minutes
-from app.store.chain import Head, head_of
+from app.store.chain import Head
 from app.store.schema.closed import AuditEntry, Look, LookDecision
 from app.store.schema.kept import KeptReport
 from app.store.schema.open import Account
@@ -30,8 +30,9 @@ from app.store.turns import take_turn
 from app.trials.blind.warnings import TrackingWarning, draft_warnings, with_warnings
 from app.trials.checks.result import Check
 from app.trials.closed.plan_history import plan_history
+from app.trials.closed.state import trial_state
 from app.trials.looks.attachments import attachments
-from app.trials.looks.changed_arms import changed_arms
+from app.trials.looks.changed_arms import ARM_DECISIONS, changed_arms
 from app.trials.looks.commentary import commentaries
 from app.trials.looks.errata import errata
 from app.trials.looks.history import (
@@ -45,34 +46,8 @@ from app.trials.looks.history import (
 )
 from app.trials.looks.signatures import signed_minutes
 
-# Every write to what `ClosedHistory` holds is audited as one of these.
-_CHANGES = (
-    Action.TRIAL_CREATED,
-    Action.PLAN_REPLACED,
-    Action.PLAN_AMENDED,
-    Action.LOOK_DRAFTED,
-    Action.COMMENTARY_WRITTEN,
-    Action.ERRATUM_ADDED,
-    Action.ATTACHMENT_ADDED,
-    Action.ATTACHMENT_REMOVED,
-    Action.LOOK_RELEASED,
-    Action.LOOK_DISCARDED,
-    Action.REVIEW_DRAFTED,
-    Action.REVIEW_RELEASED,
-    Action.REVIEW_DISCARDED,
-    Action.OVERRUN_ANALYSED,
-    Action.CLOSED_REPORT_KEPT,
-)
-_ENTRIES = (
-    select(AuditEntry.id, AuditEntry.action, AuditEntry.at, AuditEntry.seal)
-    .where(
-        AuditEntry.trial_id == bindparam("trial"),
-        AuditEntry.action == any_(literal(list(_CHANGES), ARRAY(Text))),
-    )
-    .order_by(AuditEntry.id)
-)
-_ENTRIES_BEFORE = select(func.count()).where(
-    AuditEntry.trial_id == bindparam("trial"), AuditEntry.id < bindparam("entry")
+_ARMS_LAST_DECIDED = select(func.max(AuditEntry.at)).where(
+    AuditEntry.trial_id == bindparam("trial"), AuditEntry.action.in_(ARM_DECISIONS)
 )
 _FROZEN_BYTES = func.octet_length(Look.frozen_records) + func.octet_length(Look.frozen_patients)
 _Data = TypeVar("_Data")
@@ -103,6 +78,8 @@ class MeetingSummary:
     pdf_is_kept: bool
     # The size of its frozen subjects, adverse events and labs.
     patients_bytes: int
+    # Whether any allocation may have been changed since its data were frozen.
+    arms_revisited: bool
 
 
 @dataclass(frozen=True)
@@ -114,19 +91,9 @@ class ClosedHistory:
     plans: list[PlanRevision]
 
 
-def _changes_so_far(session: Session, trial_id: int) -> Hashable:
-    """Asked of the closed schema at each call, so the blinded role cannot get at the cache either."""
-    connection = session.connection()
-    entries = connection.execute(_ENTRIES, {"trial": trial_id}).all()
-    # A change of plan names its earlier readers, and a reading may commit after the change does.
-    changed = [entry.id for entry in entries if entry.action in (Action.PLAN_REPLACED, Action.PLAN_AMENDED)]
-    earlier = connection.scalar(_ENTRIES_BEFORE, {"trial": trial_id, "entry": changed[-1]}) if changed else 0
-    return trial_id, earlier, *map(tuple, entries)
-
-
-def closed_history(session: Session, trial_id: int) -> ClosedHistory:
+def closed_history(session: Session, trial: Trial) -> ClosedHistory:
     """The caller checks the right, and audits."""
-    return _history_after(_changes_so_far(session, trial_id), session, trial_id)
+    return _history_after(trial_state(session, trial).changes, session, trial.id)
 
 
 @cached(LRUCache(256), key=lambda changes, *_: changes, lock=Lock())
@@ -136,6 +103,7 @@ def _history_after(_changes: Hashable, session: Session, trial_id: int) -> Close
     files, corrections = attachments(session, trial_id), errata(session, trial_id)
     measured = select(Look.id, func.octet_length(Look.frozen_patients)).where(Look.trial_id == trial_id)
     sizes = dict(session.execute(measured).all())
+    revisited_at = session.scalar(_ARMS_LAST_DECIDED, {"trial": trial_id})
     kept = set(session.scalars(select(KeptReport.look_id).filter_by(trial_id=trial_id)))
 
     def stored(look: Look, released_at: datetime | None) -> MeetingSummary:
@@ -159,6 +127,7 @@ def _history_after(_changes: Hashable, session: Session, trial_id: int) -> Close
             released_at=released_at,
             pdf_is_kept=look.id in kept,
             patients_bytes=sizes[look.id],
+            arms_revisited=bool(revisited_at and revisited_at > look.created_at),
         )
 
     return ClosedHistory(
@@ -291,18 +260,18 @@ def released_view(session: Session, trial: Trial) -> ClosedView:
 
 
 def _view(session: Session, trial: Trial, *, with_draft: bool) -> ClosedView:
-    changes = _changes_so_far(session, trial.id)
-    history = _history_after(changes, session, trial.id)
+    state = trial_state(session, trial)
+    history = _history_after(state.changes, session, trial.id)
     drafts = [history.draft] if history.draft and with_draft else []
     return ClosedView(
         meetings=[_with_loaders(session, trial.id, each) for each in (*history.released, *drafts)],
         discarded=history.discarded,
         overruns=history.overruns,
         # Never from memory: each reading checks the signatures against their digests.
-        minutes=signed_minutes(session, trial),
+        minutes=signed_minutes(session, trial) if state.has_recommendations else [],
         plans=history.plans,
-        audit_head=head_of(session, trial.id, trial.slug),
-        changes=changes,
+        audit_head=state.audit_head,
+        changes=state.changes,
     )
 
 
@@ -313,13 +282,14 @@ def with_own_data(session: Session, trial: Trial, view: ClosedView) -> ClosedVie
 
 def _with_loaders(session: Session, trial_id: int, look: MeetingSummary) -> ClosedMeeting:
     turn = partial(_take_turn, session, look.id)
+    changes = partial(changed_arms, session, trial_id, look.created_at, "this report")
     closed = ClosedLook if look.meeting.is_look else ClosedMeeting
     return closed(
         **{each.name: getattr(look, each.name) for each in fields(MeetingSummary)},
         load_records=_after(turn, records_loader(session, look.id)),
         load_patients=_after(turn, patients_loader(session, look.id)),
         take_turn=turn,
-        load_changed_arms=partial(changed_arms, session, trial_id, look.created_at, "this report"),
+        load_changed_arms=changes if look.arms_revisited else list,
     )
 
 

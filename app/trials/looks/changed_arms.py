@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import ARRAY, Text, any_, bindparam, literal, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.access.audit import Action
@@ -11,27 +11,22 @@ from app.store.data.allocations import arms_changed_since
 from app.store.schema.closed import AuditEntry
 
 # An arm that is held changes only by one of these.
-_DECISIONS = (
+ARM_DECISIONS = (
     Action.ALLOCATION_CORRECTED,
     Action.ALLOCATION_RETRACTED,
     Action.ALLOCATIONS_REPLACED,
     Action.CONFLICTS_SETTLED,
     Action.BATCH_UNDONE,
 )
-_DECIDED = (
-    select(AuditEntry.action, AuditEntry.details)
-    .where(
-        AuditEntry.trial_id == bindparam("trial"),
-        AuditEntry.action == any_(literal(list(_DECISIONS), ARRAY(Text))),
-        AuditEntry.at > bindparam("since"),
-    )
-    .order_by(AuditEntry.id)
-)
 
 
 def changed_arms(session: Session, trial_id: int, frozen_at: datetime, whose: str) -> list[str]:
     """Sentences, or none if every subject who had an arm then has it still. The caller checks the right."""
-    decisions = session.connection().execute(_DECIDED, {"trial": trial_id, "since": frozen_at}).all()
+    entry = AuditEntry
+    since = select(entry.action, entry.details).where(
+        entry.trial_id == trial_id, entry.action.in_(ARM_DECISIONS), entry.at > frozen_at
+    )
+    decisions = session.execute(since.order_by(entry.id)).all()
     changed, retracted = arms_changed_since(session, trial_id, frozen_at) if decisions else (0, 0)
     counts = [f"the arm of {counted(changed, 'subject')} has been changed"] if changed else []
     counts += [f"the allocation of {counted(retracted, 'subject')} has been retracted"] if retracted else []

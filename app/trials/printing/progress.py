@@ -53,9 +53,7 @@ def mark(session: Session, look_id: int, step: Step) -> None:
 def pdf_progress(session: Session, actor: Actor, trial: Trial, meeting: Meeting) -> Step:
     """It tells nothing of the report, so it is not audited."""
     require(actor, trial, Right.READ_CLOSED)
-    look = next(
-        (each for each in closed_history(session, trial.id).released if each.meeting == meeting), None
-    )
+    look = next((each for each in closed_history(session, trial).released if each.meeting == meeting), None)
     if look is None:
         raise NotFoundError(f"No {meeting} has been released.")
     return step_of(session, trial, look)
