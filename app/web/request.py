@@ -1,20 +1,19 @@
 """What a request has of the server: its site, where it came from behind a proxy, and its transaction."""
 
-from collections import defaultdict
+import asyncio
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated
+from weakref import WeakKeyDictionary
 
-import anyio
 from fastapi import Depends, FastAPI, Request
 from fastapi.concurrency import contextmanager_in_threadpool
 from sqlalchemy.orm import Session
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from app.jobs.tasks import Context
-from app.store.database import POOL_SIZE
 from app.store.turns import wait_only_if_first
-from app.web.admission import Admission
+from app.web.queues import Queues
 
 
 @dataclass(frozen=True)
@@ -22,18 +21,18 @@ class Site:
     context: Context
     # Only `lookout demo` sets this. It waives the second factor.
     is_demo: bool = False
-    admission: Admission = field(default_factory=Admission)
-    # Requests queue here. Waiting for a connection in a thread would starve those that have one.
-    connections: anyio.Semaphore = field(default_factory=lambda: anyio.Semaphore(POOL_SIZE))
-    # And here for the turn, or for a trial's lock, in the order of their coming.
-    lines: defaultdict[str, anyio.Semaphore] = field(
-        default_factory=lambda: defaultdict(lambda: anyio.Semaphore(1))
-    )
+    queues: WeakKeyDictionary[asyncio.AbstractEventLoop, Queues] = field(default_factory=WeakKeyDictionary)
 
 
 def site_of(request: Request) -> Site:
     site: Site = request.app.state.site
     return site
+
+
+def queues_of(request: Request) -> Queues:
+    """A server has one event loop, but each of a program's test clients may have its own."""
+    held, loop = site_of(request).queues, asyncio.get_running_loop()
+    return held.get(loop) or held.setdefault(loop, Queues())
 
 
 def context_of(request: Request) -> Context:
@@ -64,9 +63,9 @@ def client_address(request: Request) -> str:
 
 
 async def _transaction(request: Request) -> AsyncIterator[Session]:
-    site = site_of(request)
-    transaction = contextmanager_in_threadpool(site.context.database.transaction())
-    async with site.admission.admitted(), site.connections, transaction as session:
+    queues = queues_of(request)
+    transaction = contextmanager_in_threadpool(context_of(request).database.transaction())
+    async with queues.started(), queues.connections, transaction as session:
         request.state.in_transaction = True
         wait_only_if_first(session, request.state.first_in_line)
         yield session

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.store.turns import MustWaitError
 from app.web.body import ARRIVAL, Body
-from app.web.request import site_of
+from app.web.request import queues_of
 
 
 class WaitingRoom:
@@ -42,7 +42,7 @@ class WaitingRoom:
                         await body.arrive()
                         first_in_line = None
                     else:
-                        await place.enter_async_context(site_of(request).lines[line])
+                        await place.enter_async_context(queues_of(request).lines[line])
                         first_in_line = line
 
     async def _run(self, scope: Scope, body: Body, first_in_line: str | None, send: Send) -> str | None:

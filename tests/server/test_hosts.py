@@ -143,7 +143,10 @@ def test_it_runs_behind_pgbouncer_in_transaction_mode(host, usual_result, tmp_pa
 
 def the_pooler_is_swamped(world):
     """The holder of the turn and the first in line have both of its connections."""
-    wait_until(lambda: world.app.state.site.connections.statistics().tasks_waiting == 40 - POOL_SIZE)
+    queues = world.app.state.site.queues.values
+    wait_until(
+        lambda: sum(each.connections.statistics().tasks_waiting for each in list(queues())) == 40 - POOL_SIZE
+    )
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,9 @@ WHERE NOT granted AND datname = current_database()
 
 def waiting(world):
     """How many wait for the turn or for a trial: the first in each line in Postgres, and the rest behind."""
-    lines = list(world.app.state.site.lines.values())
+    lines = [
+        line for each in list(world.app.state.site.queues.values()) for line in list(each.lines.values())
+    ]
     return world.sql(_IN_POSTGRES)[0][0] + sum(line.statistics().tasks_waiting for line in lines)
 
 
