@@ -14,7 +14,8 @@ from app.plan.plan import parse_plan
 from app.reports import assembly
 from app.store.chain import head_of
 from app.store.turns import take_turn
-from app.trials.looks import history
+from app.trials.data.allocations import retract_allocation
+from app.trials.looks import changed_arms, history
 from app.trials.printing import closed_reports
 from tests.jobs.test_worker import wait_until
 from tests.support.cast import PLAN
@@ -63,6 +64,21 @@ def test_a_page_that_is_kept_has_the_head_of_its_own_reading(world, thawed):
         with world.acting("member") as (session, _, trial):
             head = head_of(session, trial.id, trial.slug)
         assert f"Head of the audit trail: {head}." in world.page("member", "GET", PAGE).text
+
+
+def test_a_kept_page_follows_the_arms_without_counting_them_at_each_reading(world, thawed, monkeypatch):
+    counted, count = [], changed_arms.arms_changed_since
+    monkeypatch.setattr(changed_arms, "arms_changed_since", lambda *given: counted.append(1) or count(*given))
+
+    def says_so():
+        return "the allocation of 1 subject has been retracted" in world.page("member", "GET", PAGE).text
+
+    assert not says_so()
+    with world.acting("statistician") as arguments:
+        retract_allocation(*arguments, "002", "Never randomised")
+    assert says_so() and says_so() and len(counted) == 1
+    world.send([{"subject": "002", "arm": "Placebo"}], who="statistician", to="allocations")
+    assert not says_so()
 
 
 def test_readers_who_come_together_share_one_building_of_the_report(world, thawed):

@@ -31,7 +31,9 @@ _LOCK = Lock()
 
 def report_html(trial: Trial, view: ClosedView, look: ClosedMeeting, *, whole: bool) -> ReportHtml:
     """Unless `whole` is asked for, a long report has only its summary."""
-    key = view.changes, look.id, trial.slug, whole, repr(view.minutes), *look.load_changed_arms()
+    # The count of changed arms can move with any batch, but only once an allocation has been revisited.
+    arms = view.last_batch if look.arms_revisited else None
+    key = view.changes, look.id, trial.slug, whole, repr(view.minutes), arms
     with _LOCK:
         if report := _KEPT.get(key):
             return report

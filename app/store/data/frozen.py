@@ -4,7 +4,7 @@ import gzip
 import hashlib
 import io
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
 from app.data.codebook import Codebook, Label
-from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R
+from app.data.kind import DTYPES, ColumnType, DataColumn, DataKind, R, Rows
 from app.data.kinds import KINDS
 from app.data.labs import LABS, Labs
 from app.data.patients import ADVERSE_EVENTS, ALLOCATIONS, SUBJECTS, OpenData, Patients
@@ -105,13 +105,28 @@ def thaw_patients(frozen: bytes, digest: str) -> Patients:
         _rows(parts["subjects"], SUBJECTS, covariates=_covariates(parts)),
         _rows(parts["adverse_events"], ADVERSE_EVENTS),
         parts["open_covariates"],
-        {
-            kind.name: unpack_labs(parts[kind.name]) if kind is LABS else _rows(parts[kind.name], kind)
-            for kind in FURTHER_KINDS
-            if kind.name in parts
-        },
+        _Further({kind.name: parts[kind.name] for kind in FURTHER_KINDS if kind.name in parts}),
         _codebook(parts),
     )
+
+
+class _Further(Mapping[str, Rows]):
+    """Each kind is unpacked when first read. Labs are the largest part by far, and often go unread."""
+
+    def __init__(self, packed: dict[str, Any]) -> None:
+        self._kinds = packed
+
+    def __getitem__(self, name: str) -> Rows:
+        if isinstance(held := self._kinds[name], dict):
+            held = self._kinds[name] = unpack_labs(held) if KINDS[name] is LABS else _rows(held, KINDS[name])
+        rows: Rows = held
+        return rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._kinds)
+
+    def __len__(self) -> int:
+        return len(self._kinds)
 
 
 def _codebook_part(codebook: Codebook) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from app.access.trial import Trial
 from app.store.chain import HEAD, Head
 from app.store.schema.closed import AuditEntry, AuditLink
 from app.store.schema.meetings import RecommendationRow
+from app.store.schema.open import Batch
 from app.trials.looks.changed_arms import ARM_DECISIONS
 
 # Every write to what `ClosedHistory` holds is audited as one of these.
@@ -57,6 +58,7 @@ _STATE = select(
     # A change of plan names its earlier readers, and a reading may commit after the change does.
     case((_plan_changed.is_not(None), _before_that.scalar_subquery())),
     exists().where(RecommendationRow.trial_id == bindparam("trial")),
+    select(func.max(Batch.id)).where(Batch.trial_id == bindparam("trial")).scalar_subquery(),
     HEAD.with_only_columns(AuditLink.position).scalar_subquery(),
     HEAD.with_only_columns(AuditLink.hash).scalar_subquery(),
 )
@@ -67,12 +69,14 @@ class TrialState:
     # Stands for the trial's history.
     changes: Hashable
     has_recommendations: bool
+    # Every change to the data is a batch, and a trial's batches commit in the order of their ids.
+    last_batch: int | None
     audit_head: Head
 
 
 def trial_state(session: Session, trial: Trial) -> TrialState:
     """It is asked of the closed schema, so the blinded role cannot get at what is cached by it either."""
     row = session.connection().execute(_STATE, {"trial": trial.id}).one()
-    changes, earlier, has_recommendations, position, digest = row
+    changes, earlier, has_recommendations, last_batch, position, digest = row
     head = Head(trial.slug, position or 0, digest or "")
-    return TrialState((trial.id, changes, earlier), has_recommendations, head)
+    return TrialState((trial.id, changes, earlier), has_recommendations, last_batch, head)

@@ -183,6 +183,7 @@ class ClosedView:
     audit_head: Head
     # Stands for all but the head, the minutes and what the meetings can load.
     changes: Hashable
+    last_batch: int | None
 
     @property
     def draft(self) -> ClosedMeeting | None:
@@ -272,6 +273,7 @@ def _view(session: Session, trial: Trial, *, with_draft: bool) -> ClosedView:
         plans=history.plans,
         audit_head=state.audit_head,
         changes=state.changes,
+        last_batch=state.last_batch,
     )
 
 
