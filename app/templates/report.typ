@@ -69,12 +69,15 @@
 #let draw-table(item) = {
   let rows = item.columns.first().cells.len()
   set text(size: item.size * 1pt)
+  let running-title = if "running_title" in item {
+    (table.cell(colspan: item.columns.len(), align: left, stroke: none, text(fill: muted, emph(item.running_title))),)
+  } else { () }
   block(breakable: rows > 12, table(
     columns: item.columns.map(column => if column.width == none { auto } else { column.width * 1pt }),
     align: item.columns.map(column => (if column.is_number { right } else { left }) + horizon),
     stroke: (x: none, top: none, bottom: rule),
     inset: (x: item.inset * 1pt, y: 3pt),
-    table.header(..item.columns.map(column => text(fill: muted, weight: "bold", breakable(column.heading)))),
+    table.header(..running-title, ..item.columns.map(column => text(fill: muted, weight: "bold", breakable(column.heading)))),
     // Loops, since a closure would hash the whole table for each row.
     ..for row in range(rows) {
       let is-heading = row in item.headings

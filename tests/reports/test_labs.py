@@ -6,7 +6,7 @@ import pytest
 
 from app.reports.model.document import Chart, More, Table, Text
 from app.reports.model.figure import Markers
-from app.reports.safety.labs import labs_section
+from app.reports.safety.labs import differing_labs, labs_section
 from app.reports.safety.liver import hys_law_sentences, liver_section
 from tests.support.labs import SUBJECTS, results_of
 from tests.support.reports import only
@@ -96,3 +96,16 @@ def test_a_crowded_plot_is_thinned_but_keeps_its_case():
     liver = section(liver_section, *lines, subjects=subjects)
     assert (points(liver, "dot"), len(points(liver, "ring"))) == (["S700: 3.0, 2.0"], 1)
     assert "only one is drawn" in said(liver)
+
+
+def test_the_summary_names_a_test_only_if_its_counts_differ():
+    arms = {f"{arm[0]}{n}": arm for arm in ("Drug", "Placebo") for n in range(20)}
+    subjects = "subject,arm,entry_date,disposition\n" + "".join(
+        f"{who},{arm},2020-01-01,Ongoing\n" for who, arm in arms.items()
+    )
+    lines = [f"{who},CREAT,2020-02-01,{200 if arm == 'Drug' else 80},50,110" for who, arm in arms.items()]
+    lines += [f"{who},ALT,2020-02-01,20,8,40" for who in arms]
+    assert differing_labs(results_of(*lines, subjects=subjects)) == [
+        "Counts of abnormal lab values differ, perhaps by chance, for CREAT."
+    ]
+    assert differing_labs(results_of(*LIVER)) == []

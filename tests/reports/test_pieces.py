@@ -26,6 +26,7 @@ def test_every_row_is_printed_once_and_the_contents_give_the_right_pages():
     assert re.findall(r"[AB]\d+\.", "\n".join(pages)) == long + short
     for number, page in enumerate(pages, 1):
         assert page.count("CLOSED") == 1 and f"Page {number} of {len(pages)}" in page
+    assert all("Appendix 1. All of A" in page for page in pages if re.search(r"A\d+\.", page))
     for title in ("Appendix: long tables", "Appendix 1. All of A", "Appendix 2. All of B"):
-        contents, own = (number for number, page in enumerate(pages, 1) if title in page)
+        contents, own, *_ = (number for number, page in enumerate(pages, 1) if title in page)
         assert int(re.search(rf"{title}\D*(\d+)", pages[contents - 1])[1]) == own

@@ -242,9 +242,8 @@ def crowded():
 def test_the_summary_leads_with_serious_excesses_and_hides_no_arm(crowded):
     section = signals_section(crowded)
     assert list(rows(section))[2:] == ["Liver, serious", "Mild 0", "Mild 1", "Mild 2", "Cough"]
-    assert "Clearly more common on T than on C: any serious adverse event; Liver, serious; Mild 0;" in said(
-        section
-    )
+    excesses = "any serious adverse event; Liver, serious; Mild 0;"
+    assert f"More common on T than on C, with a 95% CI above 0: {excesses}" in said(section)
     assert "5 more terms differ: 2 with more on T; 3 with more on C." in said(section)
 
 
@@ -255,6 +254,13 @@ def test_a_few_serious_cases_do_not_hide_the_terms_larger_excess():
     assert (found["Rash, serious"][0], found["Rash"][0]) == ("8 (8.0%)", "40 (40.0%)")
     (plot,) = only(Chart, terms_section(context).blocks)
     assert plot.figure.y.labels == ["Rash", "Rash, serious"]
+
+
+def test_rare_serious_terms_do_not_crowd_out_the_largest_excess():
+    events = [event(f"T{n}", f"Rare {term}", serious=True) for term in range(5) for n in range(8)]
+    events += [event(f"T{n}", "Rash") for n in range(40)]
+    context = trial([patient(f"{arm}{n}") for arm in "TC" for n in range(100)], events)
+    assert list(rows(signals_section(context)))[2:] == [*(f"Rare {n}, serious" for n in range(4)), "Rash"]
 
 
 def test_paper_keeps_the_common_and_the_differing_terms_in_its_body(crowded):

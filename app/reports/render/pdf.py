@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from importlib.resources import files
+from typing import Any
 
 from app.plurals import counted
 from app.reports.model.document import (
@@ -25,6 +26,7 @@ from app.reports.render.paper_table import in_parts, typeset
 Printed = Text | Chart | Table | Facts | Flow
 
 _WIDTH = 7.0
+_SHORT_TABLE_ROWS = 30
 _HEIGHTS = {"": 2.9, "small": 1.9, "strip": 0.95, "forest": 1.7, "short": 2.3, "tall": 3.2, "taller": 6.0}
 
 
@@ -64,7 +66,7 @@ def _content(document: Document, footer: str) -> dict[str, object]:
         "footer": footer,
         "summary": _sections(document.summary, appendix),
         "body": _sections(document.body, appendix),
-        "appendix": _sections([*appendix, *_at_the_end(document)], appendix),
+        "appendix": list(map(_with_running_title, _sections([*appendix, *_at_the_end(document)], appendix))),
     }
 
 
@@ -78,6 +80,17 @@ def _sections(sections: Sequence[Section], appendix: list[Section]) -> list[dict
         }
         for each in sections
     ]
+
+
+def _with_running_title(section: dict[str, Any]) -> dict[str, Any]:
+    """An appendix's tables look alike and run on for pages, so each page says which it holds."""
+    blocks = [
+        block | {"running_title": section["title"]}
+        if block["kind"] == "table" and len(block["columns"][0]["cells"]) > _SHORT_TABLE_ROWS
+        else block
+        for block in section["blocks"]
+    ]
+    return section | {"blocks": blocks}
 
 
 def _at_the_end(document: Document) -> list[Section]:

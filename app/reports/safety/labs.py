@@ -90,11 +90,20 @@ def _findings(test: LabTest, results: LabResults) -> Iterator[_Finding]:
 def _differing(findings: Sequence[_Finding], population: Population) -> str:
     if not any(each.difference(arm) for each in findings for arm in compared_arms(population.sizes)):
         return "The arms cannot be compared yet."
-    codes = list(dict.fromkeys(short_label(each.test.code) for each in findings if each.clear_differences))
-    if not codes:
+    if not (codes := _codes_that_differ(findings)):
         return "No count below differs clearly from the control's. That does not rule out a harm."
-    rest = f" and {len(codes) - 6:,} more" if len(codes) > 6 else ""
-    return f"Counts differ from the control's, perhaps by chance, for {', '.join(codes[:6])}{rest}."
+    return f"Counts differ from the control's, perhaps by chance, for {codes}."
+
+
+def differing_labs(results: LabResults) -> list[str]:
+    """For the summary: a sentence, or none."""
+    codes = _codes_that_differ(_in_order(results))
+    return [f"Counts of abnormal lab values differ, perhaps by chance, for {codes}."] if codes else []
+
+
+def _codes_that_differ(findings: Sequence[_Finding]) -> str:
+    codes = list(dict.fromkeys(short_label(each.test.code) for each in findings if each.clear_differences))
+    return ", ".join(codes[:6]) + (f" and {len(codes) - 6:,} more" if len(codes) > 6 else "")
 
 
 def _title(test: LabTest) -> str:

@@ -21,6 +21,7 @@ from app.plurals import counted
 from app.reports.closed.context import MeetingContext, TrialContext
 from app.reports.model.document import Block, Column, Section, Table, Text
 from app.reports.safety.columns import compared_columns
+from app.reports.safety.labs import differing_labs
 from app.reports.safety.links import term_link
 from app.reports.safety.liver import hys_law_sentences
 from app.reports.shared.counts import short_label
@@ -56,6 +57,7 @@ def signals_section(context: TrialContext) -> Section:
         repeated_columns=1,
     )
     findings = [_other_terms(events, clear, shown), *_differing_groups(context.cut.plan, events)]
+    findings += differing_labs(context.cut.labs)
     findings += hys_law_sentences(context.cut.labs)
     named = zip([_DEATH, "any serious adverse event", *(label for _, label in keyed)], rows, strict=True)
     blocks: list[Block] = [
@@ -76,11 +78,12 @@ def contrast_label(contrast: Contrast) -> str:
 
 
 def _leading(clear: Sequence[Contrast]) -> list[Contrast]:
-    """The first few, and each arm's first excess, so that one arm's cannot crowd out another's."""
+    """The first few; and, so that neither is crowded out, each arm's first excess and the largest of all."""
     # A term has a second row only where there is room.
     chosen = distinct_counts([*first_of_each_term(clear), *clear])[:_SIGNALS]
     firsts = {each.difference.arm: each for each in reversed(clear) if each.is_excess}
-    return distinct_counts(sorted([*chosen, *firsts.values()], key=clear.index))
+    largest = sorted((each for each in clear if each.is_excess), key=lambda each: -each.difference.low)[:1]
+    return distinct_counts(sorted([*chosen, *firsts.values(), *largest], key=clear.index))
 
 
 def _excesses(population: Population, rows: Mapping[str, Sequence[int]]) -> list[Text]:
@@ -94,7 +97,7 @@ def _excesses(population: Population, rows: Mapping[str, Sequence[int]]) -> list
             if (difference := against_control(arm, row, population.sizes))
         }
         if more := [label for label, each in found.items() if each.is_clear and each.estimate > 0]:
-            said.append(f"Clearly more common on {name} than on {control}: {'; '.join(more)}.")
+            said.append(f"More common on {name} than on {control}, with a 95% CI above 0: {'; '.join(more)}.")
         elif found:
             no_worse.append(name)
     if no_worse:

@@ -114,7 +114,7 @@ def _term_table(
         words.append(Column("Body system", [systems[label] for label in labels], is_number=False))
     return Table(
         name,
-        title,
+        f"{title}, by term",
         [*words, *compared_columns(population, [term.patients for term in terms])],
         links=list(map(term_link, labels)),
         searchable=True,
