@@ -39,6 +39,10 @@ def rows() -> Iterator[Row]:
             "The closed page's first reading", seconds, Check(shown in first.content, "the events shown")
         )
 
+        # A worker would have kept the PDF by now. Until then, each reading also asks how far it has got.
+        running.client.get(
+            read.page(f"/looks/{len(CUTOFFS)}/closed.pdf"), headers=browsers[0]
+        ).raise_for_status()
         urls = [read.page("/closed")]
 
         def measure(work: str, meanwhile: Callable[[], object], pause: float = 0) -> Row:
