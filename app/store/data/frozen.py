@@ -128,6 +128,9 @@ class _Further(Mapping[str, Rows]):
     def __len__(self) -> int:
         return len(self._kinds)
 
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
 
 def _codebook_part(codebook: Codebook) -> dict[str, Any]:
     labels = {name: asdict(label) for name, label in sorted(codebook.labels.items())}
